@@ -1,0 +1,44 @@
+// Brings a fresh clone to a runnable state. Plain JavaScript, because it runs before TypeScript is installed.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const root = fileURLToPath(new URL('..', import.meta.url));
+
+const SOURCE_FOLDERS = ['cli', 'core', 'gdbstub', 'grade', 'xv6'];
+
+/**
+ * Runs a command in the project's root, and ends this process if it fails.
+ * @param {string} command
+ * @param {string[]} args
+ * @param {import('node:child_process').SpawnSyncOptions} options
+ */
+export function run(command, args, options = {}) {
+  const { status, error } = spawnSync(command, args, { cwd: root, stdio: 'inherit', ...options });
+  if (error) console.error(`cannot run ${command}: ${error.message}`);
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+/** @param {string} name a command from an npm package */
+export const packageCommand = (name) => join(root, 'node_modules', '.bin', name);
+
+/** @param {string} path */
+const changedAt = (path) => (existsSync(join(root, path)) ? statSync(join(root, path)).mtimeMs : 0);
+
+// Set-up output goes to standard error, so that it never mixes with a command's own output.
+const QUIET = { stdio: ['ignore', 2, 2] };
+
+export function installPackages() {
+  if (changedAt('node_modules/.package-lock.json') >= changedAt('package-lock.json')) return;
+  run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'], QUIET);
+}
+
+export function buildIfStale() {
+  const sources = SOURCE_FOLDERS.filter((folder) => existsSync(join(root, folder)))
+    .flatMap((folder) => readdirSync(join(root, folder), { recursive: true }).map((file) => join(folder, file)))
+    .concat('index.ts')
+    .filter((file) => /(?<!\.d)\.tsx?$/.test(file));
+  const stale = (file) => changedAt(file) > changedAt(join('dist', file.replace(/\.tsx?$/, '.js')));
+  if (sources.some(stale)) run(packageCommand('tsc'), [], QUIET);
+}
