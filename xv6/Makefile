@@ -105,6 +105,7 @@ handin:
 
 # Refreshes the system that ships in the package. The disk is made anew, since fs.img may have been booted.
 prebuilt: kernel/kernel $(DISK_FILES) $(UPROGS)
+	@mkdir -p prebuilt
 	cp kernel/kernel prebuilt/kernel
 	$(DISK_TOOL) build prebuilt/fs.img $(DISK_FILES)
 	node $(call xv6lab_file,dist/xv6/tools/stamp-cli.js) . $(CC)
