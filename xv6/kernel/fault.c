@@ -17,7 +17,8 @@ static void *build_private_page(const struct region *region, uint64 address) {
   void *frame = frame_alloc_zeroed();
   uint64 into = address - region->start;
   if (!frame || into >= region->file_length) return frame;
-  if (cache_read(region->inode, region->offset + into, frame, MIN(PGSIZE, region->file_length - into)) >= 0) return frame;
+  if (cache_read(region->inode, region->offset + into, frame, MIN(PGSIZE, region->file_length - into)) >= 0)
+    return frame;
   frame_drop(frame);
   return NULL;
 }

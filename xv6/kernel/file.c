@@ -114,7 +114,8 @@ long file_write(struct file *file, uint64 buffer, int length) {
 long file_stat(struct file *file, uint64 buffer) {
   if (!file || !file->inode) return -1;
   const struct disk_inode *disk = &file->inode->disk;
-  struct stat stat = {.dev = 1, .ino = file->inode->number, .type = disk->type, .nlink = disk->links, .size = disk->size};
+  struct stat stat = {
+      .dev = 1, .ino = file->inode->number, .type = disk->type, .nlink = disk->links, .size = disk->size};
   return copy_to_user(buffer, &stat, sizeof stat) ? 0 : -1;
 }
 

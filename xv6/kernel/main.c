@@ -10,7 +10,8 @@ static int booted;
 _Noreturn void main(int hart_id) {
   hart_init(hart_id);
   if (hart_id == 0) page_table_init();
-  else while (!__atomic_load_n(&booted, __ATOMIC_ACQUIRE)) continue;
+  else
+    while (!__atomic_load_n(&booted, __ATOMIC_ACQUIRE)) continue;
 
   kernel_lock();
   page_table_load(NULL);

@@ -36,5 +36,5 @@ enum { PTE_V = 1, PTE_R = 2, PTE_W = 4, PTE_X = 8, PTE_U = 16, PTE_G = 32, PTE_A
   })
 #define csr_write(name, value) __asm__ volatile("csrw " #name ", %0" ::"r"((uint64)(value)) : "memory")
 #define csr_clear(name, bits) __asm__ volatile("csrc " #name ", %0" ::"r"((uint64)(bits)) : "memory")
-#define instruction(text) __asm__ volatile(text ::: "memory")
+#define instruction(text) __asm__ volatile(text::: "memory")
 #endif

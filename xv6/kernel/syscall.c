@@ -14,7 +14,9 @@
 
 static long status_of(bool succeeded) { return succeeded ? 0 : -1; }
 
-static bool fetch_path(char path[MAXPATH], uint64 address) { return copy_string_from_user(path, address, MAXPATH) >= 0; }
+static bool fetch_path(char path[MAXPATH], uint64 address) {
+  return copy_string_from_user(path, address, MAXPATH) >= 0;
+}
 
 static struct file *file_at(int fd) { return fd >= 0 && fd < NOFILE ? current->files[fd] : NULL; }
 

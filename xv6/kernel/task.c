@@ -9,7 +9,9 @@ static struct task tasks[NPROC];
 static struct kernel_stack stacks[NPROC];
 static struct task *const init = &tasks[0];
 
-#define for_each_task(each) for (struct task *each = tasks; each < tasks + NPROC; each++) if (each->pid)
+#define for_each_task(each)                                                                                            \
+  for (struct task *each = tasks; each < tasks + NPROC; each++)                                                        \
+    if (each->pid)
 
 static struct task *find_task(int pid) {
   for (struct task *task = tasks; task < tasks + NPROC; task++) {

@@ -14,7 +14,9 @@ static const char *stage = "setup";
 // Each edition of a file's content has a different byte at every offset, and none is zero.
 enum edition { ORIGINAL, REVISED, OTHER };
 
-static char byte_at(enum edition edition, int offset) { return 1 + (offset + offset / PGSIZE * 31 + edition * 83) % 251; }
+static char byte_at(enum edition edition, int offset) {
+  return 1 + (offset + offset / PGSIZE * 31 + edition * 83) % 251;
+}
 
 static void require(bool holds, const char *complaint) {
   if (holds) return;

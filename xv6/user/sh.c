@@ -6,6 +6,7 @@
 #include "kernel/param.h"
 #include "user/user.h"
 
+#define BYTE_ORDER_MARK "\xef\xbb\xbf" // some editors start a script with one
 #define MAX_LINE 512
 #define MAX_NESTING 8 // each level takes some of the one-page stack
 
@@ -24,6 +25,7 @@ static bool is_redirection(char kind) { return kind == '<' || kind == '>' || kin
 static struct token *tokenize(char *line) {
   struct token *end = tokens;
   bool in_word = false;
+  if (strncmp(line, BYTE_ORDER_MARK, 3) == 0) line += 3;
   for (char *at = line; *at && (in_word || *at != '#'); at++) {
     char c = *at;
     bool is_operator = strchr("<>|;&()", c), was_in_word = in_word;

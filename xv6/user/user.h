@@ -5,7 +5,9 @@
 #include "kernel/fcntl.h"
 #include "kernel/stat.h"
 
+// clang-format off: course programs define this too, and C wants the same spelling.
 #define MAP_FAILED ((char *) -1)
+// clang-format on
 
 // Processes
 int fork(void);
