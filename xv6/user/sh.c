@@ -188,8 +188,10 @@ static bool read_line(char *line) {
 
 int main(void) {
   static char line[MAX_LINE];
+  struct stat input;
+  bool interactive = fstat(0, &input) == 0 && input.type == T_DEVICE;
   for (;;) {
-    fprintf(2, "$ ");
+    if (interactive) fprintf(2, "$ ");
     if (!read_line(line)) return 0;
     struct token *end = tokenize(line);
     const char *error = syntax_error(end);
