@@ -63,7 +63,7 @@ static char *map(const char *path, int mode, int prot, int flags) {
   return memory;
 }
 
-static void unmap(char *memory, int length) { require(munmap(memory, length) == 0, "munmap returned -1"); }
+static void unmap(char *memory, int length) { require(munmap(memory, length) != -1, "munmap returned -1"); }
 
 static void require_content(const char *memory, enum edition edition) {
   require(holds(memory, 0, FILE_SIZE, edition), "the mapping differs from the file");

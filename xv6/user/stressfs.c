@@ -1,5 +1,6 @@
 // stressfs [ROUNDS]: three processes make every kind of change to the file system at once.
-// Stop the machine while it runs to test recovery. Every file that it writes holds one letter, repeated.
+// Stop the machine while it runs to test recovery. Each process fills its files with its own letter:
+// in lower case with write, then in upper case through a mapping.
 #include "kernel/riscv.h"
 #include "user/user.h"
 
@@ -15,7 +16,7 @@ static void churn(int round) {
   int size = sizeof data - round % 7 * 2500, fd = open("kept", O_CREATE | O_TRUNC | O_RDWR);
   must(write(fd, data, size) == size, "write");
   char *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-  must(memory != MAP_FAILED && munmap(memcpy(memory, data, size), size) == 0 && close(fd) == 0, "mmap");
+  must(memory != MAP_FAILED && munmap(memset(memory, data[0] - 'a' + 'A', size), size) == 0 && close(fd) == 0, "mmap");
 
   // An earlier run that was cut short may have left these.
   unlink("inner/link"), unlink("inner/orphan"), unlink("inner");
