@@ -1,0 +1,68 @@
+// A hart's state is an array of 64-bit slots. Slots 0 to 31 are the integer registers.
+
+export const PC = 32;
+
+export const Slot = {
+  MODE: 33,
+  MSTATUS: 34,
+  MEDELEG: 35,
+  MIDELEG: 36,
+  MIE: 37,
+  /** The bits of `mip` that software sets. */
+  MIP: 38,
+  /** The bits of `mip` that devices drive. */
+  INTERRUPT_LINES: 39,
+  MTVEC: 40,
+  MCOUNTEREN: 41,
+  MENVCFG: 42,
+  MSCRATCH: 43,
+  MEPC: 44,
+  MCAUSE: 45,
+  MTVAL: 46,
+  STVEC: 47,
+  SCOUNTEREN: 48,
+  SENVCFG: 49,
+  SSCRATCH: 50,
+  SEPC: 51,
+  SCAUSE: 52,
+  STVAL: 53,
+  SATP: 54,
+  STIMECMP: 55,
+  MCOUNTINHIBIT: 56,
+  /** A counter's distance from the retired count, or its value while it is inhibited. */
+  MCYCLE: 57,
+  MINSTRET: 58,
+  /** The address of the last `lr`, or NO_RESERVATION. */
+  RESERVATION: 59,
+  /** The bits of `sstatus` that translated code must leave to the interpreter to change. */
+  STATUS_GATE: 60,
+  FCSR: 61,
+  PMPCFG0: 62,
+  PMPADDR0: 64,
+  F0: 80,
+} as const;
+
+/** Slots from here on only carry values within one instruction. */
+export const STATE_SLOTS = 112;
+
+export const NEXT_PC = STATE_SLOTS;
+/** An immediate operand poses as this register, so that `add` and `addi` share their meaning. */
+export const IMMEDIATE = STATE_SLOTS + 1;
+/** The virtual address and the zero-extended data of a memory access. */
+export const ADDRESS = STATE_SLOTS + 2;
+export const DATA = STATE_SLOTS + 3;
+
+export const SLOT_COUNT = STATE_SLOTS + 4;
+
+export const NO_RESERVATION = -1n;
+
+export const RA = 1;
+export const SP = 2;
+
+// biome-ignore format: eight to a row
+export const REGISTER_NAMES: readonly string[] = [
+  'zero', 'ra', 'sp', 'gp', 'tp', 't0', 't1', 't2',
+  's0', 's1', 'a0', 'a1', 'a2', 'a3', 'a4', 'a5',
+  'a6', 'a7', 's2', 's3', 's4', 's5', 's6', 's7',
+  's8', 's9', 's10', 's11', 't3', 't4', 't5', 't6',
+];

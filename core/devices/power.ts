@@ -1,0 +1,29 @@
+import type { Device } from './device.js';
+
+const Command = { FAIL: 0x3333, PASS: 0x5555, RESET: 0x7777 } as const;
+
+export interface PowerControl {
+  powerOff(exitCode: number): void;
+  requestReset(): void;
+}
+
+/** SiFive's test finisher: the guest writes a command, with an exit code in the upper half. */
+export class PowerDevice implements Device<undefined> {
+  state: undefined;
+
+  constructor(private readonly control: PowerControl) {}
+
+  read(): bigint {
+    return 0n;
+  }
+
+  write(offset: number, _size: number, value: bigint): void {
+    if (offset !== 0) return;
+    const command = Number(value & 0xffffn);
+    if (command === Command.PASS) this.control.powerOff(0);
+    else if (command === Command.FAIL) this.control.powerOff(Number((value >> 16n) & 0xffffn));
+    else if (command === Command.RESET) this.control.requestReset();
+  }
+
+  reset(): void {}
+}

@@ -1,0 +1,169 @@
+import { type Alarm, type Clock, TICKS_PER_SECOND } from '../clock.js';
+import type { Device, InterruptLine } from './device.js';
+
+const Register = { DATA: 0, IER: 1, IIR_FCR: 2, LCR: 3, MCR: 4, LSR: 5, MSR: 6, SCR: 7 } as const;
+const Ier = { RECEIVE: 1, TRANSMIT: 2, WRITABLE: 0x0f } as const;
+const Iir = { NONE: 1, TRANSMIT: 2, RECEIVE: 4, FIFO_ENABLED: 0xc0 } as const;
+const Fcr = { ENABLE: 1, CLEAR_TRANSMIT: 4 } as const;
+const Lsr = { DATA_READY: 1, TRANSMITTER_EMPTY: 0x60 } as const;
+const LCR_DLAB = 0x80;
+const MCR_OUT2 = 0x08;
+const MCR_WRITABLE = 0x1f;
+const MSR_LINE_UP = 0xb0;
+const FIFO_BYTES = 16;
+
+/** How long a busy guest gets to deal with one FIFO's worth of input. An idle one gets the next at once. */
+const REFILL_TICKS = TICKS_PER_SECOND / 20;
+
+interface UartState {
+  /** Typed but not yet in the FIFO. */
+  backlog: number[];
+  fifo: number[];
+  fifoEnabled: boolean;
+  transmitInterrupt: boolean;
+  divisor: [number, number];
+  ier: number;
+  lcr: number;
+  mcr: number;
+  scratch: number;
+}
+
+const freshState = (backlog: number[]): UartState => ({
+  backlog,
+  fifo: [],
+  fifoEnabled: false,
+  transmitInterrupt: false,
+  divisor: [12, 0],
+  ier: 0,
+  lcr: 0,
+  mcr: MCR_OUT2,
+  scratch: 0,
+});
+
+/** A 16550 serial port. It sends at once, and paces what it receives so that a paste does not flood the guest. */
+export class Uart implements Device<UartState> {
+  state = freshState([]);
+  private readonly refillTimer: Alarm;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly interrupt: InterruptLine,
+    private readonly transmit: (byte: number) => void,
+  ) {
+    this.refillTimer = clock.createAlarm(() => this.refill());
+  }
+
+  /** Bytes that the guest has not read yet. */
+  get unread(): number {
+    return this.state.backlog.length + this.state.fifo.length;
+  }
+
+  receive(bytes: Uint8Array): void {
+    for (const byte of bytes) this.state.backlog.push(byte);
+    if (!this.refillTimer.isScheduled) this.refill();
+  }
+
+  refill(): void {
+    const { backlog, fifo, fifoEnabled } = this.state;
+    if (backlog.length === 0 || fifo.length > 0) return;
+    fifo.push(...backlog.splice(0, fifoEnabled ? FIFO_BYTES : 1));
+    this.updateInterrupt();
+  }
+
+  reset(): void {
+    this.state = freshState([...this.state.fifo, ...this.state.backlog]);
+    this.refill();
+  }
+
+  read(offset: number): bigint {
+    return BigInt(this.readRegister(offset & 7));
+  }
+
+  write(offset: number, _size: number, wide: bigint): void {
+    const { state } = this;
+    const register = offset & 7;
+    const value = Number(wide & 0xffn);
+    if (register <= Register.IER && state.lcr & LCR_DLAB) state.divisor[register] = value;
+    else if (register === Register.DATA) this.send(value);
+    else if (register === Register.IER) this.enableInterrupts(value & Ier.WRITABLE);
+    else if (register === Register.IIR_FCR) this.controlFifo(value);
+    else if (register === Register.LCR) state.lcr = value;
+    else if (register === Register.MCR) state.mcr = value & MCR_WRITABLE;
+    else if (register === Register.SCR) state.scratch = value;
+  }
+
+  private readRegister(register: number): number {
+    const { state } = this;
+    if (register <= Register.IER && state.lcr & LCR_DLAB) return state.divisor[register];
+    switch (register) {
+      case Register.DATA:
+        return this.takeByte();
+      case Register.IER:
+        return state.ier;
+      case Register.IIR_FCR:
+        return this.identifyInterrupt();
+      case Register.LCR:
+        return state.lcr;
+      case Register.MCR:
+        return state.mcr;
+      case Register.LSR:
+        return Lsr.TRANSMITTER_EMPTY | (state.fifo.length > 0 ? Lsr.DATA_READY : 0);
+      case Register.MSR:
+        return MSR_LINE_UP;
+      default:
+        return state.scratch;
+    }
+  }
+
+  private takeByte(): number {
+    const { fifo, fifoEnabled } = this.state;
+    const byte = fifo.shift();
+    if (byte !== undefined && fifo.length === 0) {
+      this.refillTimer.schedule(this.clock.now + (fifoEnabled ? REFILL_TICKS : REFILL_TICKS / FIFO_BYTES));
+    }
+    this.updateInterrupt();
+    return byte ?? 0;
+  }
+
+  private send(byte: number): void {
+    this.transmit(byte);
+    this.state.transmitInterrupt = true;
+    this.updateInterrupt();
+  }
+
+  private enableInterrupts(ier: number): void {
+    const { state } = this;
+    const changed = ier ^ state.ier;
+    state.ier = ier;
+    if (changed & Ier.TRANSMIT) state.transmitInterrupt = (ier & Ier.TRANSMIT) !== 0;
+    if (changed) this.updateInterrupt();
+  }
+
+  /** Clearing the receive FIFO keeps its bytes, so that what was typed before the driver started is not lost. */
+  private controlFifo(value: number): void {
+    const { state } = this;
+    const enabled = (value & Fcr.ENABLE) !== 0;
+    if (value & Fcr.CLEAR_TRANSMIT || enabled !== state.fifoEnabled) state.transmitInterrupt = true;
+    state.fifoEnabled = enabled;
+    this.updateInterrupt();
+  }
+
+  private identifyInterrupt(): number {
+    const cause = this.interruptCause();
+    if (cause === Iir.TRANSMIT) {
+      this.state.transmitInterrupt = false;
+      this.updateInterrupt();
+    }
+    return cause | (this.state.fifoEnabled ? Iir.FIFO_ENABLED : 0);
+  }
+
+  private interruptCause(): number {
+    const { ier, fifo, transmitInterrupt } = this.state;
+    if (ier & Ier.RECEIVE && fifo.length > 0) return Iir.RECEIVE;
+    return ier & Ier.TRANSMIT && transmitInterrupt ? Iir.TRANSMIT : Iir.NONE;
+  }
+
+  private updateInterrupt(): void {
+    this.interrupt(this.interruptCause() !== Iir.NONE);
+  }
+}

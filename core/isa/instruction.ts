@@ -1,0 +1,79 @@
+// The shape of a row in the instruction table, and of a decoded instruction.
+import type { Hart } from '../cpu/hart.js';
+import type { Binary } from '../wasm/ops.js';
+
+/** Which fields an encoding has. `shift` is I with a 6-bit amount; `csr` has the register's number as immediate. */
+export type Format = 'R' | 'I' | 'shift' | 'unary' | 'S' | 'B' | 'U' | 'J' | 'csr' | 'none';
+
+/**
+ * The interpreter's meaning. It finds the immediate in `x[IMMEDIATE]`, and jumps by changing `x[NEXT_PC]`.
+ * Hot rows spell out their own reads and writes of `x`: V8 then keeps the BigInts in machine registers.
+ */
+export type Execute = (x: BigInt64Array, instruction: Instruction, hart: Hart) => void;
+
+/** The translator's meaning. `emit` may repeat its operands, which have no effects. */
+export type Translation =
+  | { kind: 'alu'; emit: Binary }
+  | { kind: 'branch'; emit: Binary }
+  | { kind: 'load'; size: number; signed: boolean }
+  | { kind: 'store'; size: number }
+  | { kind: 'amo'; size: number; emit: Binary; swaps: boolean }
+  | { kind: 'lr' | 'sc'; size: number }
+  | { kind: 'csr'; emit: Binary; alwaysWrites: boolean; immediate: boolean }
+  | { kind: 'auipc' | 'jal' | 'jalr' | 'nop' | 'sfence' | 'interpreted' };
+
+export interface Operation {
+  readonly name: string;
+  readonly format: Format;
+  readonly mask: number;
+  readonly match: number;
+  readonly execute: Execute;
+  readonly translation: Translation;
+}
+
+export interface Instruction {
+  readonly operation: Operation;
+  readonly bits: number;
+  readonly length: 2 | 4;
+  /** A register that the format lacks is 0, except that `rs2` is IMMEDIATE where an immediate takes its place. */
+  readonly rd: number;
+  readonly rs1: number;
+  readonly rs2: number;
+  readonly imm: bigint;
+}
+
+/** Parses a bit pattern, most significant bit first. A dash is any bit, and spaces are for the eye. */
+export function parsePattern(pattern: string): { mask: number; match: number } {
+  const bits = pattern.replaceAll(' ', '');
+  return {
+    mask: Number.parseInt(bits.replaceAll('0', '1').replaceAll('-', '0'), 2) | 0,
+    match: Number.parseInt(bits.replaceAll('-', '0'), 2) | 0,
+  };
+}
+
+/** An encoding as `funct7 rs2 funct3 opcode`; a shorter one leaves the fields on its left free. */
+export type Encoding = string;
+
+function expand(encoding: Encoding): string {
+  if (encoding.replaceAll(' ', '').length === 32) return encoding;
+  const [opcode, funct3 = '---', rs2 = '-----', funct7 = '-------'] = encoding.split(' ').reverse();
+  return `${funct7} ${rs2} ----- ${funct3} ----- ${opcode}`;
+}
+
+export function operation(
+  name: string,
+  format: Format,
+  encoding: Encoding,
+  execute: Execute,
+  translation: Translation = { kind: 'interpreted' },
+): Operation {
+  const { mask, match } = parsePattern(expand(encoding));
+  return { name, format, mask, match, execute, translation };
+}
+
+/** An operation from registers to a register. `forms` has one entry for each name that shares the meaning. */
+export function alu(forms: Record<string, [Format, Encoding]>, execute: Execute, emit: Binary): Operation[] {
+  return Object.entries(forms).map(([name, [format, encoding]]) =>
+    operation(name, format, encoding, execute, { kind: 'alu', emit }),
+  );
+}

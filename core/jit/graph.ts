@@ -1,0 +1,92 @@
+// What the translator's passes share: a region as a graph of steps and blocks.
+import type { Instruction } from '../isa/instruction.js';
+
+/** A way out of the region, to the instruction at `pc`. */
+export interface Exit {
+  readonly pc: bigint;
+  /**
+   * `jump` goes on through the dispatcher. `cold` leads to code that had never run, and the region is rebuilt if it
+   * is taken often. `interpret` stands before an instruction that only the interpreter has.
+   */
+  readonly exit: 'jump' | 'cold' | 'interpret';
+}
+
+/** A value that is the same on every path: a constant, or the stack pointer at entry plus a constant. */
+export interface Known {
+  readonly onStack: boolean;
+  readonly value: bigint;
+}
+
+/** Accesses that share one TLB check, because they lie at fixed distances from the first of them. */
+export interface AccessGroup {
+  /** The bytes covered, relative to the first access's address, or for the stack window to the stack pointer. */
+  start: number;
+  end: number;
+  writes: boolean;
+  first: Step | undefined;
+  /** Which of its block's groups it is. */
+  readonly index: number;
+}
+
+/** One instruction, in one chain of inlined calls. */
+export class Step {
+  /** Where control goes: for a branch when it is not taken, for `jalr` when the guess of its target holds. */
+  next: Step | Exit | undefined;
+  taken: Step | Exit | undefined;
+  predecessors = 0;
+  /** Set on the first step of a block. */
+  block: Block | undefined;
+  /** From `known-values`: what the source registers hold, and the result. */
+  a: Known | undefined;
+  b: Known | undefined;
+  result: Known | undefined;
+  /** From `access-groups`: the check that covers the step's access, and where in it the access lies. */
+  group: AccessGroup | undefined;
+  distance = 0;
+
+  constructor(
+    readonly pc: bigint,
+    readonly instruction: Instruction,
+  ) {}
+}
+
+/** Steps that are entered only at the first. Any of them may leave the region, but only the last leads to a block. */
+export class Block {
+  readonly steps: Step[] = [];
+  successors: Block[] = [];
+  /** From `control-flow`. Blocks are numbered so that only an edge that closes a loop goes backwards. */
+  order = -1;
+  readonly forwardPredecessors: Block[] = [];
+  readonly backPredecessors: Block[] = [];
+  dominator: Block | undefined;
+  /** The blocks that it dominates directly and that have several ways in, in order. */
+  readonly merges: Block[] = [];
+  /** From `registers`: the set whose locals are newer than the hart's state on entry. */
+  dirty = 0;
+
+  get last(): Step {
+    return this.steps[this.steps.length - 1];
+  }
+}
+
+/** What went wrong with an earlier translation of the same code. */
+export interface Hints {
+  generation: number;
+  stackWindow: boolean;
+  accessGroups: boolean;
+}
+
+/** The integer registers that an instruction reads, as a set. */
+export function sourcesOf({ rs1, rs2, operation: { translation } }: Instruction): number {
+  if (translation.kind === 'csr' && translation.immediate) return 0;
+  return ((1 << rs1) | (rs2 < 32 ? 1 << rs2 : 0)) & ~1;
+}
+
+export function accessOf({ operation: { translation } }: Instruction): { size: number; writes: boolean } | undefined {
+  if (!('size' in translation)) return undefined;
+  return { size: translation.size, writes: translation.kind !== 'load' && translation.kind !== 'lr' };
+}
+
+export function* membersOf(set: number): Generator<number> {
+  for (let rest = set; rest !== 0; rest &= rest - 1) yield 31 - Math.clz32(rest & -rest);
+}

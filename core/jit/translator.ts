@@ -1,0 +1,179 @@
+import type { Hart } from '../cpu/hart.js';
+import { Access } from '../cpu/privileged.js';
+import { PC } from '../cpu/state.js';
+import type { DebugPoints } from '../debug-points.js';
+import { BUDGET_AT, PAGE_BYTES, PAGE_OFFSET_MASK } from '../layout.js';
+import type { Mmu } from '../mmu/mmu.js';
+import type { PageGuards } from '../mmu/page-guards.js';
+import type { Ram } from '../mmu/ram.js';
+import { instantiate, type WasmFunction } from '../wasm/module.js';
+import { compile } from './compile.js';
+import { createDispatcher, NOT_LINKED } from './dispatcher.js';
+import type { SlowExit } from './emit-region.js';
+import type { Hints } from './graph.js';
+import type { Profile } from './profile.js';
+import { Source } from './source.js';
+
+interface Region {
+  /** Its place in the dispatcher's table. */
+  readonly index: number;
+  readonly high: number;
+  readonly low: number;
+  readonly mode: number;
+  readonly steps: number;
+  readonly source: Source;
+  readonly exits: readonly SlowExit[];
+  readonly hints: Hints;
+  /** Slow exits that a new translation could avoid. */
+  setbacks: number;
+  /** How to translate it again, once that is due. */
+  successor: Hints | undefined;
+}
+
+/** When the table is full, all regions are dropped. That bounds memory whatever the guest does. */
+const MAX_REGIONS = 4096;
+const MAX_REGIONS_AT_ONE_ADDRESS = 24;
+/** A slow exit's number is its region's index above its place in the region. */
+const EXIT_BITS = 13;
+/** Doubles with each new translation of the same code. */
+const SETBACKS_TOLERATED = 100;
+const FIRST_HINTS: Hints = { generation: 0, stackWindow: true, accessGroups: true };
+
+/** Owns the translated regions: makes them when code is hot, links them where their bytes are mapped, and runs them. */
+export class Translator {
+  /** Regions made so far, and the instructions in them. */
+  readonly totals = { regions: 0, steps: 0 };
+  private readonly table = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
+  private readonly dispatch: WasmFunction;
+  /** Index 0 stays empty, so that no exit has the number that means "go on". */
+  private regions: (Region | undefined)[] = [undefined];
+  private freeIndexes: number[] = [];
+  /** By the low half of the entry address, largest first. */
+  private readonly byEntry = new Map<number, Region[]>();
+
+  constructor(
+    private readonly ram: Ram,
+    private readonly guards: PageGuards,
+    private readonly mmu: Mmu,
+    private readonly debugPoints: DebugPoints,
+    private readonly profile: Profile,
+  ) {
+    this.dispatch = createDispatcher(ram.memory, this.table);
+  }
+
+  /**
+   * Runs translated code for as long as there is some; the interpreter must take the next step.
+   * Returns false if what is left of the budget is too little for translated code.
+   */
+  run(hart: Hart, atBlockStart: boolean): boolean {
+    const { tlb } = this.mmu;
+    const { words } = hart;
+    for (let mayTranslate = atBlockStart; ; mayTranslate = true) {
+      const high = words[PC * 2 + 1];
+      const low = words[PC * 2];
+      if (!tlb.isLinked(high, low) && !this.link(hart, high, low, mayTranslate)) return true;
+      const result = this.dispatch(tlb.base);
+      if (result === NOT_LINKED) continue;
+      const region = this.regions[result >> EXIT_BITS] as Region;
+      const exit = region.exits[result & ((1 << EXIT_BITS) - 1)];
+      hart.x[PC] = exit.pc;
+      this.ram.words[BUDGET_AT >> 2] += exit.refund;
+      if (!this.recover(hart, region, exit)) return exit.reason !== 'budget';
+    }
+  }
+
+  /** Drops the regions that would run through an address without stopping. */
+  avoid(address: bigint): void {
+    for (const region of this.regions) if (region?.source.includes(address)) this.drop(region);
+  }
+
+  /** Learns from a slow exit. Returns true if the region can simply be entered again. */
+  private recover(hart: Hart, region: Region, { reason, range }: SlowExit): boolean {
+    if (reason === 'cold') this.noteSetback(region, undefined);
+    if (!range) return false;
+    const base = hart.words[range.register * 2];
+    const start = (base + range.start) | 0;
+    const crossesPage = (start & PAGE_OFFSET_MASK) + range.end - range.start > PAGE_BYTES;
+    if (reason !== 'stack') {
+      if (crossesPage && region.hints.accessGroups) this.noteSetback(region, 'accessGroups');
+      return false;
+    }
+    const high = hart.words[range.register * 2 + 1] + Math.floor(((base >>> 0) + range.start) / 2 ** 32);
+    if (!crossesPage && this.mmu.peek(high | 0, start, range.writes ? Access.WRITE : Access.READ) >= 0) return true;
+    this.noteSetback(region, 'stackWindow');
+    return false;
+  }
+
+  private noteSetback(region: Region, culprit: 'stackWindow' | 'accessGroups' | undefined): void {
+    const { hints } = region;
+    if (++region.setbacks < SETBACKS_TOLERATED * 2 ** hints.generation) return;
+    region.successor = { ...hints, generation: hints.generation + 1 };
+    if (culprit) region.successor[culprit] = false;
+    this.unlink(region);
+  }
+
+  private link(hart: Hart, high: number, low: number, mayTranslate: boolean): boolean {
+    const { mode } = hart;
+    let region = this.byEntry
+      .get(low)
+      ?.find((other) => other.high === high && other.mode === mode && other.source.claim());
+    if (region?.successor) {
+      this.drop(region);
+      region = this.translate(hart, high, low, region.successor);
+    } else if (!region && mayTranslate && this.isHot(high, low)) {
+      region = this.translate(hart, high, low, FIRST_HINTS);
+    }
+    if (region) this.mmu.tlb.link(high, low, region.index);
+    return region !== undefined;
+  }
+
+  private isHot(high: number, low: number): boolean {
+    const at = this.mmu.peek(high, low, Access.FETCH);
+    return at >= 0 && this.profile.warm(low, this.ram.bytes[at]);
+  }
+
+  private translate(hart: Hart, high: number, low: number, hints: Hints): Region | undefined {
+    const { ram, profile, debugPoints } = this;
+    const { mode } = hart;
+    const crowded = this.byEntry.get(low)?.[MAX_REGIONS_AT_ONE_ADDRESS - 1];
+    if (crowded) this.drop(crowded);
+    if (this.freeIndexes.length === 0 && this.regions.length === MAX_REGIONS) this.dropAll();
+    const index = this.freeIndexes.at(-1) ?? this.regions.length;
+    const source = new Source(ram, this.guards, this.mmu);
+    const compiled = compile(hart.x[PC], { source, profile, debugPoints, mode }, hints, index << EXIT_BITS);
+    if (!compiled || !source.claim()) return undefined;
+    const { exits, steps } = compiled;
+    const region: Region = { index, high, low, mode, steps, source, exits, hints, setbacks: 0, successor: undefined };
+    this.table.set(index, instantiate(compiled, { memory: ram.memory }));
+    this.freeIndexes.pop();
+    this.regions[index] = region;
+    this.byEntry.set(
+      low,
+      [region, ...(this.byEntry.get(low) ?? [])].sort((a, b) => b.steps - a.steps),
+    );
+    this.totals.regions++;
+    this.totals.steps += steps;
+    return region;
+  }
+
+  private unlink({ high, low }: Region): void {
+    for (const tlb of this.guards.tlbs) tlb.unlink(high, low);
+  }
+
+  private drop(region: Region): void {
+    const { index, low } = region;
+    const others = this.byEntry.get(low)?.filter((other) => other !== region) ?? [];
+    if (others.length > 0) this.byEntry.set(low, others);
+    else this.byEntry.delete(low);
+    this.unlink(region);
+    this.table.set(index, null);
+    this.regions[index] = undefined;
+    this.freeIndexes.push(index);
+  }
+
+  private dropAll(): void {
+    for (const region of this.regions) if (region) this.drop(region);
+    this.regions = [undefined];
+    this.freeIndexes = [];
+  }
+}

@@ -1,0 +1,51 @@
+import type { Disk } from './disk.js';
+import { UserError } from './errors.js';
+import { MAX_HARTS, MAX_RAM_BYTES, PAGE_BYTES } from './layout.js';
+
+/** `hot` translates code that has run often; `eager` translates all code before it runs, to test the translator. */
+export type TranslationMode = 'off' | 'hot' | 'eager';
+
+/** With `virtual` pace, time follows the instruction count. With `wall`, the host moves it with clock inputs. */
+export type Pace = 'virtual' | 'wall';
+
+export interface MachineOptions {
+  /** An ELF executable linked for 0x80000000. */
+  kernel: Uint8Array;
+  /** What errors call the kernel. */
+  kernelName?: string;
+  /** By virtio slot. */
+  disks?: readonly (Disk | undefined)[];
+  /** The version 1 register layout, which kernels before 2022 need. */
+  legacyVirtio?: boolean;
+  harts?: number;
+  ramBytes?: number;
+  /** Picks the interleaving of the harts. */
+  seed?: number;
+  pace?: Pace;
+  /** Changes only the speed. */
+  translation?: TranslationMode;
+}
+
+/** Steps per 10 MHz tick. At wall pace instructions barely move the clock, so it never runs ahead of the wall. */
+export const STEPS_PER_TICK: Record<Pace, number> = { virtual: 10, wall: 20_000 };
+
+export function withDefaults(options: MachineOptions): Required<MachineOptions> {
+  const { harts = 3, ramBytes = 128 << 20 } = options;
+  if (!Number.isInteger(harts) || harts < 1 || harts > MAX_HARTS) {
+    throw new UserError(`cannot emulate ${harts} harts; choose 1 to ${MAX_HARTS}`);
+  }
+  if (!(ramBytes >= 1 << 20 && ramBytes <= MAX_RAM_BYTES)) {
+    throw new UserError(`cannot emulate ${ramBytes / 2 ** 20} MiB of memory; choose 1 to ${MAX_RAM_BYTES >> 20} MiB`);
+  }
+  return {
+    kernel: options.kernel,
+    kernelName: options.kernelName ?? 'the kernel',
+    disks: options.disks ?? [],
+    legacyVirtio: options.legacyVirtio ?? false,
+    harts,
+    ramBytes: Math.ceil(ramBytes / PAGE_BYTES) * PAGE_BYTES,
+    seed: options.seed ?? 0,
+    pace: options.pace ?? 'virtual',
+    translation: options.translation ?? 'hot',
+  };
+}

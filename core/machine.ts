@@ -1,0 +1,298 @@
+import { Clock, type ClockState } from './clock.js';
+import { csrByNumber } from './cpu/csr-table.js';
+import { type DebugStop, Executor } from './cpu/executor.js';
+import { Hart, type HartState, type Platform } from './cpu/hart.js';
+import { DebugPoints } from './debug-points.js';
+import { Bus } from './devices/bus.js';
+import type { Uart } from './devices/uart.js';
+import { type Executable, parseExecutable } from './elf.js';
+import { UserError } from './errors.js';
+import { hex } from './format.js';
+import type { Input } from './input.js';
+import { Profile } from './jit/profile.js';
+import { Translator } from './jit/translator.js';
+import { RAM_BASE } from './layout.js';
+import { Listeners } from './listeners.js';
+import { type MachineOptions, STEPS_PER_TICK, withDefaults } from './machine-options.js';
+import { Mmu } from './mmu/mmu.js';
+import { PageGuards } from './mmu/page-guards.js';
+import { PhysicalMemory } from './mmu/physical-memory.js';
+import { type PageImage, Ram } from './mmu/ram.js';
+import { Scheduler, type SchedulerState } from './scheduler/scheduler.js';
+import { assembleVirtBoard } from './virt-board.js';
+
+export type Stop =
+  /** The steps ran out, or `shouldYield` said so. */
+  | { reason: 'limit' }
+  /** A listener called `pause`. */
+  | { reason: 'paused' }
+  /** No hart can run until an input comes or time passes. */
+  | { reason: 'idle' }
+  | { reason: 'exit'; code: number }
+  | DebugStop;
+
+/** `waiting` is in `wfi`; `parked` is in a loop that changes nothing; `spinning` likewise, with interrupts off. */
+export type Activity = 'running' | 'waiting' | 'parked' | 'spinning';
+
+/** Unchanged pages of RAM are shared between snapshots. Only for a machine with the same options. */
+export interface Snapshot {
+  readonly steps: number;
+  readonly ram: readonly PageImage[];
+  readonly harts: readonly HartState[];
+  readonly clock: ClockState;
+  readonly devices: unknown[];
+  readonly disks: readonly unknown[];
+  readonly scheduler: SchedulerState;
+  readonly exitCode: number | undefined;
+}
+
+const MAX_NOTICES = 32;
+
+/** A whole computer, and a deterministic one: see `Input`. A step is an instruction attempted or an interrupt taken. */
+export class Machine {
+  readonly options: Required<MachineOptions>;
+  readonly harts: readonly Hart[];
+  readonly clock: Clock;
+  readonly ram: Ram;
+  /** For reading. Write through `input`, so that the change is recorded. */
+  readonly memory: PhysicalMemory;
+  readonly bus = new Bus();
+  readonly debugPoints: DebugPoints;
+  readonly translator: Translator | undefined;
+
+  /** Each byte that the guest prints. */
+  readonly onOutput = new Listeners<[byte: number]>();
+  /** Something that the user should know about the guest. Each text comes once. */
+  readonly onNotice = new Listeners<[text: string]>();
+  /** Each input, just before it takes effect at `steps`. */
+  readonly onInput = new Listeners<[input: Input]>();
+  /** A trap was taken: the hart's mode and CSRs are the handler's, and its `pc` is still the trapped one. */
+  readonly onTrap = new Listeners<[hart: Hart, fromMode: number]>();
+
+  private readonly kernel: Executable;
+  private readonly guards: PageGuards;
+  private readonly executor: Executor;
+  private readonly scheduler: Scheduler;
+  private readonly uart: Uart;
+  private readonly notices = new Set<string>();
+  private exitCode: number | undefined;
+  private pauseRequested = false;
+  private resetRequested = false;
+
+  constructor(given: MachineOptions) {
+    const options = withDefaults(given);
+    this.options = options;
+    this.kernel = parseExecutable(options.kernel, options.kernelName);
+    this.ram = new Ram(options.ramBytes);
+    this.guards = new PageGuards(this.ram);
+    this.memory = new PhysicalMemory(this.ram, this.guards);
+    this.debugPoints = new DebugPoints({
+      breakpointAdded: (address) => this.translator?.avoid(address),
+      watchpointsChanged: () => this.guards.flushAll(),
+    });
+    this.clock = new Clock({
+      ticksIntoTurn: () => this.scheduler.ticksIntoTurn(),
+      alarmScheduled: (deadline) => this.scheduler.alarmScheduled(deadline),
+    });
+    const { ram, guards, bus, clock, memory, debugPoints } = this;
+    const mmu = new Mmu(ram, guards, bus, debugPoints);
+    const profile = new Profile(options.translation === 'eager');
+    this.translator =
+      options.translation === 'off' ? undefined : new Translator(ram, guards, mmu, debugPoints, profile);
+    this.executor = new Executor(ram, mmu, debugPoints, profile, this.translator);
+    const platform: Platform = {
+      mmu,
+      clock,
+      stepsInFlight: (hart) => (this.executor.isRunning(hart) ? this.executor.stepsInFlight : 0),
+      endTurn: () => this.scheduler.yieldTurn(),
+      trapTaken: (hart, fromMode) => this.onTrap.emit(hart, fromMode),
+      notice: (text) => this.notice(text),
+    };
+    this.harts = Array.from({ length: options.harts }, (_, id) => new Hart(id, platform));
+    this.scheduler = new Scheduler(this.harts, this.executor, clock, ram.words, {
+      seed: options.seed,
+      stepsPerTick: STEPS_PER_TICK[options.pace],
+      onIdle: () => this.uart.refill(),
+    });
+    this.uart = assembleVirtBoard({
+      bus,
+      clock,
+      memory,
+      harts: this.harts,
+      disks: options.disks,
+      legacyVirtio: options.legacyVirtio,
+      transmit: (byte) => this.onOutput.emit(byte),
+      notice: platform.notice,
+      takeBreath: () => this.executor.halt(),
+      powerOff: (code) => {
+        this.exitCode = code;
+        this.executor.halt();
+      },
+      requestReset: () => {
+        this.resetRequested = true;
+        this.executor.halt();
+      },
+    });
+    this.reset();
+  }
+
+  /** Steps taken by all harts together: the machine's position in its history. */
+  get steps(): number {
+    return this.scheduler.steps;
+  }
+
+  /** How many of them were not in translated code. */
+  get interpretedSteps(): number {
+    return this.executor.interpretedSteps;
+  }
+
+  /** The hart whose turn it is, or was last. */
+  get currentHart(): Hart {
+    return this.harts[this.scheduler.currentHart];
+  }
+
+  /** Typed bytes that the guest has not read yet. */
+  get unreadKeys(): number {
+    return this.uart.unread;
+  }
+
+  activityOf(hart: Hart): Activity {
+    const loop = this.scheduler.watches[hart.id].parkedIn;
+    if (loop) return loop.preemptible ? 'parked' : 'spinning';
+    return hart.waiting ? 'waiting' : 'running';
+  }
+
+  /**
+   * Takes exactly `maxSteps` steps unless something stops it sooner. `shouldYield` is asked every millisecond or so.
+   * Stopping and going on changes nothing that the guest does, and the same debug stop is not reported twice.
+   */
+  run(maxSteps: number, shouldYield?: () => boolean): Stop {
+    const { scheduler, executor } = this;
+    const end = this.steps + maxSteps;
+    this.pauseRequested = false;
+    for (let first = true; ; first = false) {
+      if (this.exitCode !== undefined) return { reason: 'exit', code: this.exitCode };
+      if (this.pauseRequested) return { reason: 'paused' };
+      if (this.steps >= end) return { reason: 'limit' };
+      if (scheduler.isIdle) return { reason: 'idle' };
+      if (!first && shouldYield?.()) return { reason: 'limit' };
+      scheduler.advance(end - this.steps);
+      if (this.resetRequested) this.reset();
+      if (executor.debugStop) return executor.debugStop;
+    }
+  }
+
+  /** For listeners: makes `run` return after the current step. */
+  pause(): void {
+    this.pauseRequested = true;
+    this.executor.halt();
+  }
+
+  /** The one door in. Not to be called during `run`. */
+  input(input: Input): void {
+    this.onInput.emit(input);
+    this.apply(input);
+    this.scheduler.settle();
+  }
+
+  /** Moves an idle machine on to its next alarm. False if there is none, so that only an input can wake it. */
+  skipToNextAlarm(): boolean {
+    const { now, nextAlarm } = this.clock;
+    if (nextAlarm === Infinity) return false;
+    this.input({ type: 'clock', ticks: Math.max(nextAlarm - now, 0) });
+    return true;
+  }
+
+  save(): Snapshot {
+    // A granted write does not mark its page again, so the grants end with the marks.
+    for (const tlb of this.guards.tlbs) tlb.revokeWrites();
+    return {
+      steps: this.steps,
+      ram: this.ram.save(),
+      harts: this.harts.map((hart) => hart.save()),
+      clock: this.clock.save(),
+      devices: this.bus.save(),
+      disks: this.options.disks.map((disk) => disk?.save?.()),
+      scheduler: this.scheduler.save(),
+      exitCode: this.exitCode,
+    };
+  }
+
+  restore(snapshot: Snapshot): void {
+    this.guards.flushAll();
+    this.ram.restore(snapshot.ram);
+    for (const hart of this.harts) hart.restore(snapshot.harts[hart.id]);
+    this.clock.restore(snapshot.clock);
+    this.bus.restore(snapshot.devices);
+    for (const [slot, disk] of this.options.disks.entries()) disk?.restore?.(snapshot.disks[slot]);
+    this.scheduler.restore(snapshot.scheduler);
+    this.exitCode = snapshot.exitCode;
+    this.executor.forgetLastStop();
+  }
+
+  private apply(input: Input): void {
+    switch (input.type) {
+      case 'keys':
+        this.uart.receive(input.bytes);
+        break;
+      case 'clock':
+        this.clock.advance(input.ticks);
+        break;
+      case 'reset':
+        this.reset();
+        break;
+      case 'register': {
+        const hart = this.harts[input.hart];
+        if (input.slot !== 0) hart.x[input.slot] = input.value;
+        hart.enterMode(hart.mode, hart.status);
+        this.scheduler.restart();
+        break;
+      }
+      case 'csr':
+        csrByNumber(input.number)?.write?.(this.harts[input.hart], BigInt.asIntN(64, input.value));
+        this.scheduler.restart();
+        break;
+      case 'memory':
+        this.memory.write(input.address, input.bytes);
+        this.scheduler.restart();
+        break;
+      case 'focus':
+        this.focus(input.harts, input.holdInterrupts ?? false);
+    }
+  }
+
+  private focus(ids: readonly number[] | undefined, holdInterrupts: boolean): void {
+    for (const hart of this.harts) {
+      hart.interruptsHeld = holdInterrupts;
+      hart.updateInterrupts();
+    }
+    if (ids?.length === 1) this.harts[ids[0]].waiting = false;
+    this.scheduler.restart(ids?.reduce((set, id) => set | (1 << id), 0) ?? -1);
+  }
+
+  private reset(): void {
+    this.resetRequested = false;
+    this.exitCode = undefined;
+    for (const { physicalAddress, bytes, memorySize } of this.kernel.segments) {
+      const target = this.memory.openForWriting(physicalAddress, memorySize);
+      if (!target) {
+        const ram = `0x${hex(RAM_BASE)} to 0x${hex(RAM_BASE + this.ram.size)}`;
+        throw new UserError(
+          `${this.options.kernelName} loads at 0x${hex(physicalAddress)} and does not fit in RAM (${ram}); give a kernel linked for it, or more memory`,
+        );
+      }
+      target.fill(0, bytes.length).set(bytes);
+    }
+    for (const hart of this.harts) hart.reset();
+    this.bus.reset();
+    for (const watch of this.scheduler.watches) watch.reset();
+    this.scheduler.restart();
+    this.scheduler.settle();
+  }
+
+  private notice(text: string): void {
+    if (this.notices.has(text) || this.notices.size >= MAX_NOTICES) return;
+    this.notices.add(text);
+    this.onNotice.emit(text);
+  }
+}

@@ -1,0 +1,152 @@
+// The commands of QEMU's monitor that students use. The terminal and gdb's `monitor` both come here.
+import { csrByName } from '../cpu/csr-table.js';
+import type { Hart } from '../cpu/hart.js';
+import { REGISTER_NAMES } from '../cpu/state.js';
+import { UserError } from '../errors.js';
+import { hex } from '../format.js';
+import { activeRoot, formatFlags, listMappings } from '../inspect.js';
+import type { Machine } from '../machine.js';
+import { rootTable } from '../mmu/address-translator.js';
+import { dumpMemory } from './memory-dump.js';
+
+/** Whoever runs the machine. */
+export interface MonitorControl {
+  readonly isRunning: boolean;
+  stop(): void;
+  start(): void;
+  reset(): void;
+  quit(): void;
+}
+
+export interface MonitorCommand {
+  names: string[];
+  argument?: string;
+  help: string;
+  /** Returns the lines to print, or throws a `UserError`. */
+  run(monitor: Monitor, argument: string): string[];
+}
+
+const SHOWN_CSRS =
+  'mhartid mstatus mip mie mideleg medeleg mtvec stvec mepc sepc mcause scause mtval stval mscratch sscratch satp';
+
+function showRegisters(hart: Hart): string[] {
+  const cell = (name: string, value: bigint): string => ` ${name.padEnd(8)} ${hex(value, 16)}`;
+  const csrs = SHOWN_CSRS.split(' ').map((name) => cell(name, csrByName(name)?.read(hart) ?? 0n));
+  const cells = REGISTER_NAMES.map((name, number) => cell(`x${number}/${name}`, hart.x[number]));
+  const rows = Array.from({ length: 8 }, (_, row) => cells.slice(4 * row, 4 * row + 4).join(''));
+  return ['', `CPU#${hart.id}`, cell('pc', hart.pc), ...csrs, ...rows];
+}
+
+function showMappings({ machine, hart }: Monitor): string[] {
+  const root = rootTable(hart);
+  if (root < 0) return ['No translation or protection'];
+  return [
+    'vaddr            paddr            size             attr',
+    '---------------- ---------------- ---------------- -------',
+    ...listMappings(machine, root).map(
+      ({ virtual, physical, size, flags }) =>
+        `${hex(virtual, 16)} ${hex(physical, 16)} ${hex(size, 16)} ${formatFlags(flags)}`,
+    ),
+  ];
+}
+
+function selectHart(monitor: Monitor, argument: string): string[] {
+  const { harts } = monitor.machine;
+  const hart = /^\d+$/.test(argument) ? harts[Number(argument)] : undefined;
+  if (!hart) throw new UserError(`there is no such hart; choose 0 to ${harts.length - 1}`);
+  monitor.hart = hart;
+  return [];
+}
+
+function action(names: string[], help: string, act: (control: MonitorControl) => void): MonitorCommand {
+  return {
+    names,
+    help,
+    run({ control }) {
+      act(control);
+      return [];
+    },
+  };
+}
+
+const COMMANDS: MonitorCommand[] = [
+  {
+    names: ['help', '?'],
+    help: 'list the commands',
+    run: ({ commands }) =>
+      commands.map(({ names, argument = '', help }) => `${names.join('|')} ${argument}`.padEnd(26) + help),
+  },
+  {
+    names: ['info registers'],
+    argument: '[-a]',
+    help: 'the registers of the selected hart, or of all',
+    run: ({ machine, hart }, argument) => (argument === '-a' ? machine.harts : [hart]).flatMap(showRegisters),
+  },
+  { names: ['info mem'], help: "the selected hart's page table", run: showMappings },
+  {
+    names: ['info cpus'],
+    help: 'what each hart is doing',
+    run: ({ machine, hart: selected }) =>
+      machine.harts.map(
+        (hart) => `${hart === selected ? '*' : ' '} CPU #${hart.id}: pc=0x${hex(hart.pc)} ${machine.activityOf(hart)}`,
+      ),
+  },
+  {
+    names: ['info status'],
+    help: 'whether the machine runs',
+    run: ({ control }) => [`VM status: ${control.isRunning ? 'running' : 'paused'}`],
+  },
+  { names: ['cpu'], argument: 'N', help: 'select a hart', run: selectHart },
+  {
+    names: ['x'],
+    argument: '/FMT ADDRESS',
+    help: 'dump virtual memory; FMT is a count, one of xduoci, and one of bhwg',
+    run: ({ machine, hart }, argument) => dumpMemory(machine, hart, activeRoot(hart), argument),
+  },
+  {
+    names: ['xp'],
+    argument: '/FMT ADDRESS',
+    help: 'dump physical memory',
+    run: ({ machine, hart }, argument) => dumpMemory(machine, hart, undefined, argument),
+  },
+  action(['stop', 's'], 'stop the machine', (control) => control.stop()),
+  action(['cont', 'c'], 'let it go on', (control) => control.start()),
+  action(['system_reset'], 'reset it', (control) => control.reset()),
+  action(['quit', 'q'], 'quit the emulator', (control) => control.quit()),
+];
+
+export class Monitor {
+  /** The hart that commands look at. */
+  hart: Hart;
+  readonly commands: readonly MonitorCommand[];
+
+  constructor(
+    readonly machine: Machine,
+    readonly control: MonitorControl,
+    extraCommands: readonly MonitorCommand[] = [],
+  ) {
+    this.hart = machine.harts[0];
+    this.commands = [...COMMANDS, ...extraCommands];
+  }
+
+  /** Returns what to print, each line ended. */
+  execute(typed: string): string {
+    return this.linesFor(typed.trim().replace(/\s+/g, ' '))
+      .map((line) => `${line}\n`)
+      .join('');
+  }
+
+  private linesFor(line: string): string[] {
+    if (line === '') return [];
+    for (const command of this.commands) {
+      const name = command.names.find((name) => line.startsWith(name) && /^($|[ /])/.test(line.slice(name.length)));
+      try {
+        if (name) return command.run(this, line.slice(name.length).trim());
+      } catch (error) {
+        if (error instanceof UserError) return [error.message];
+        throw error;
+      }
+    }
+    return [`unknown command: ${JSON.stringify(line)}; help lists them`];
+  }
+}

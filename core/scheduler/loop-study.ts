@@ -1,0 +1,65 @@
+// Follows a hart step by step, to learn whether it goes round a loop that changes nothing.
+import type { Hart } from '../cpu/hart.js';
+import { Access } from '../cpu/privileged.js';
+import { PC, Slot, SP, STATE_SLOTS } from '../cpu/state.js';
+
+/** A loop after which the hart, and all the memory that it touched, are as they were. Never changed once made. */
+export interface IdleLoop {
+  readonly period: number;
+  /** Word indexes in linear memory of all that the loop reads, writes and executes. */
+  readonly footprint: Int32Array;
+  /** `placeOf` at each step. */
+  readonly places: ReadonlySet<number>;
+  /** A timer interrupt can be taken somewhere in it. Kernels hold no spin lock at such a point. */
+  readonly preemptible: boolean;
+}
+
+/** Plain data, so that a snapshot can fall in the middle of a study. */
+export interface Study {
+  start: Int32Array;
+  period: number;
+  /** The first value seen in each touched word. */
+  touched: Map<number, number>;
+  places: Set<number>;
+  preemptible: boolean;
+  /** Some word was changed on the way, though perhaps put back. */
+  writes: boolean;
+}
+
+/** A hash of where the hart is, without the registers that a loop leaves alone. */
+export function placeOf({ words }: Hart): number {
+  return (Math.imul(words[SP * 2] ^ words[Slot.SATP * 2], 0x9e3779b1) ^ words[PC * 2]) & 0x3fff_ffff;
+}
+
+export const stateOf = (hart: Hart): Int32Array => hart.words.slice(0, STATE_SLOTS * 2);
+
+export function isInState({ words }: Hart, state: Int32Array): boolean {
+  if (words[PC * 2] !== state[PC * 2]) return false;
+  for (let i = 0; i < state.length; i++) if (words[i] !== state[i]) return false;
+  return true;
+}
+
+export function beginStudy(hart: Hart): Study {
+  return { start: stateOf(hart), period: 0, touched: new Map(), places: new Set(), preemptible: false, writes: false };
+}
+
+export function noteAccess(study: Study, memory: Int32Array, offset: number, size: number): void {
+  for (let word = offset >> 2; word <= (offset + size - 1) >> 2; word++) {
+    const first = study.touched.get(word);
+    if (first === undefined) study.touched.set(word, memory[word]);
+    else if (first !== memory[word]) study.writes = true;
+  }
+}
+
+/** Returns the loop once it has closed, or `changed` if the registers came back but memory did not. */
+export function noteStep(study: Study, memory: Int32Array, hart: Hart): IdleLoop | 'changed' | undefined {
+  const code = hart.platform.mmu.peek(hart.words[PC * 2 + 1], hart.words[PC * 2], Access.FETCH);
+  if (code >= 0) noteAccess(study, memory, code, 2);
+  study.period++;
+  study.places.add(placeOf(hart));
+  study.preemptible ||= hart.isPreemptible;
+  if (!isInState(hart, study.start)) return undefined;
+  for (const [word, first] of study.touched) if (memory[word] !== first) return 'changed';
+  const { period, places, preemptible } = study;
+  return { period, places, preemptible, footprint: Int32Array.from(study.touched.keys()) };
+}

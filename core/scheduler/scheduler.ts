@@ -1,0 +1,253 @@
+import type { Clock } from '../clock.js';
+import type { Executor } from '../cpu/executor.js';
+import type { Hart } from '../cpu/hart.js';
+import { NO_RESERVATION, Slot } from '../cpu/state.js';
+import { IdleWatch, type IdleWatchState } from './idle-watch.js';
+import { Random } from './random.js';
+
+interface Turn {
+  hart: number;
+  length: number;
+  used: number;
+  /** Harts run side by side in guest time, so with more of them awake each step moves the clock less. */
+  stepsPerTick: number;
+  endsAt: number;
+}
+
+interface Progress {
+  turn: Turn | undefined;
+  steps: number;
+  lastHart: number;
+  /** The set of harts that may run. */
+  allowed: number;
+  /** For each hart, the longest next turn. It starts short on waking, when the hart is likely to go idle again. */
+  allowances: number[];
+  /** How long a lone hart runs before a parked one gets to look for work, and when that may next happen. */
+  pollInterval: number;
+  nextPollAt: number;
+  /** The hart that was last woken to look for work. */
+  scout: number;
+}
+
+export interface SchedulerState {
+  progress: Progress;
+  random: number;
+  watches: IdleWatchState[];
+}
+
+export interface SchedulerOptions {
+  seed: number;
+  stepsPerTick: number;
+  /** Called when no hart can run. It may raise an interrupt. */
+  onIdle(): void;
+}
+
+// Turn lengths as powers of two. Short ones let races happen, and long ones carry most of the work.
+const SHORTEST_TURN = 9;
+const LONGEST_TURN = 17;
+const WAKING_ALLOWANCE = 2048;
+const LEAST_POLL_INTERVAL = 1 << 14;
+const MOST_POLL_INTERVAL = 1 << 21;
+const NOBODY = -1;
+
+/**
+ * Deals out turns, counted in steps, to the harts. The next turn is chosen the moment one ends, so the state after
+ * any step is the same however the host cut up the run.
+ */
+export class Scheduler {
+  readonly watches: readonly IdleWatch[];
+  private progress: Progress;
+  private readonly random: Random;
+  private yieldRequested = false;
+
+  constructor(
+    private readonly harts: readonly Hart[],
+    private readonly executor: Executor,
+    private readonly clock: Clock,
+    memory: Int32Array,
+    private readonly options: SchedulerOptions,
+  ) {
+    this.watches = harts.map((hart) => new IdleWatch(hart, memory));
+    this.random = new Random(options.seed | 0);
+    this.progress = {
+      turn: undefined,
+      steps: 0,
+      lastHart: harts.length - 1,
+      allowed: -1,
+      allowances: harts.map(() => WAKING_ALLOWANCE),
+      pollInterval: LEAST_POLL_INTERVAL,
+      nextPollAt: 0,
+      scout: NOBODY,
+    };
+  }
+
+  get steps(): number {
+    return this.progress.steps + this.executor.stepsInFlight;
+  }
+
+  get isIdle(): boolean {
+    return this.progress.turn === undefined;
+  }
+
+  /** The hart whose turn it is, or was last. */
+  get currentHart(): number {
+    return this.progress.lastHart;
+  }
+
+  ticksIntoTurn(): number {
+    const { turn } = this.progress;
+    return turn ? (turn.used + this.executor.stepsInFlight) / turn.stepsPerTick : 0;
+  }
+
+  alarmScheduled(deadline: number): void {
+    const { turn } = this.progress;
+    if (turn && deadline < turn.endsAt) this.cutTurn();
+  }
+
+  /** The running hart has nothing to do until another has run. */
+  yieldTurn(): void {
+    if (!this.watches[this.progress.lastHart].ignoresYield) this.cutTurn();
+  }
+
+  /** Takes up to `limit` steps of the current turn. */
+  advance(limit: number): void {
+    const { progress, executor } = this;
+    const { turn } = progress;
+    if (!turn) return;
+    const hart = this.harts[turn.hart];
+    const watch = this.watches[turn.hart];
+    const budget = Math.min(turn.length - turn.used, limit);
+    let taken: number;
+    if (watch.isTracing) {
+      hart.platform.mmu.observer = watch.noteAccess;
+      taken = executor.trace(hart, budget, () => watch.afterStep() && this.cutTurn());
+      hart.platform.mmu.observer = undefined;
+    } else {
+      taken = executor.run(hart, budget);
+    }
+    turn.used += taken;
+    progress.steps += taken;
+    this.settle();
+  }
+
+  /** Ends the turn if it is over, and starts one if it can. Also follows each change from outside. */
+  settle(): void {
+    const { progress } = this;
+    const { turn } = progress;
+    if (turn && (this.yieldRequested || turn.used === turn.length)) this.endTurn(turn);
+    this.yieldRequested = false;
+    if (progress.turn || this.beginTurn()) return;
+    this.options.onIdle();
+    this.beginTurn();
+  }
+
+  /** Ends the turn, wakes every parked hart, and lets only the given set run from here on. */
+  restart(allowed = this.progress.allowed): void {
+    this.progress.allowed = allowed;
+    for (const watch of this.watches) {
+      watch.cancelProbe();
+      if (watch.parkedIn) watch.wake();
+    }
+    this.cutTurn();
+  }
+
+  save(): SchedulerState {
+    const watches = this.watches.map((watch) => watch.save());
+    return { progress: structuredClone(this.progress), random: this.random.state, watches };
+  }
+
+  restore({ progress, random, watches }: SchedulerState): void {
+    this.progress = structuredClone(progress);
+    this.random.state = random;
+    this.yieldRequested = false;
+    for (const [id, state] of watches.entries()) this.watches[id].restore(state);
+  }
+
+  private cutTurn(): void {
+    this.yieldRequested = true;
+    this.executor.halt();
+  }
+
+  private endTurn(turn: Turn): void {
+    const { progress } = this;
+    const watch = this.watches[turn.hart];
+    const extension = watch.endTurn();
+    if (extension > 0) {
+      turn.length = turn.used + extension;
+      return;
+    }
+    if (progress.scout === turn.hart) {
+      // Where one hart found work, there may be some for the next.
+      if (!watch.seemsIdle) {
+        progress.pollInterval = LEAST_POLL_INTERVAL;
+        progress.nextPollAt = 0;
+      }
+      progress.scout = NOBODY;
+    }
+    progress.turn = undefined;
+    this.clock.advance(turn.used / turn.stepsPerTick);
+  }
+
+  private beginTurn(): boolean {
+    const { progress, harts } = this;
+    let awake = 0;
+    for (let id = 0; id < harts.length; id++) if (this.isAwake(id)) awake++;
+    for (let distance = 1; distance <= harts.length; distance++) {
+      const id = (progress.lastHart + distance) % harts.length;
+      const wasAwake = this.isAwake(id);
+      if (!wasAwake && !this.tryToWake(id, awake > 0)) continue;
+      // Another hart may have stored to the reserved address.
+      if (id !== progress.lastHart) harts[id].x[Slot.RESERVATION] = NO_RESERVATION;
+      progress.lastHart = id;
+      progress.turn = this.planTurn(id, wasAwake ? awake : awake + 1);
+      return true;
+    }
+    return false;
+  }
+
+  private planTurn(hart: number, awake: number): Turn {
+    const { now, nextAlarm } = this.clock;
+    const stepsPerTick = this.options.stepsPerTick * awake;
+    const wanted = this.watches[hart].beginTurn() ?? this.drawLength(hart, awake === 1);
+    const length = Math.max(1, Math.min(wanted, (nextAlarm - now) * stepsPerTick));
+    return { hart, length, used: 0, stepsPerTick, endsAt: now + length / stepsPerTick };
+  }
+
+  private drawLength(hart: number, alone: boolean): number {
+    const { progress, random } = this;
+    const allowance = progress.allowances[hart];
+    progress.allowances[hart] = Math.min(allowance * 4, MOST_POLL_INTERVAL);
+    if (!alone) return Math.min(allowance, random.ofAnyScale(SHORTEST_TURN, LONGEST_TURN));
+    const half = Math.min(allowance, progress.pollInterval) >> 1;
+    progress.pollInterval = Math.min(progress.pollInterval * 2, MOST_POLL_INTERVAL);
+    return half + random.below(half);
+  }
+
+  private isAwake(id: number): boolean {
+    return ((this.progress.allowed >> id) & 1) === 1 && !this.harts[id].waiting && !this.watches[id].parkedIn;
+  }
+
+  private tryToWake(id: number, othersAwake: boolean): boolean {
+    const { progress } = this;
+    const hart = this.harts[id];
+    const watch = this.watches[id];
+    if (!((progress.allowed >> id) & 1)) return false;
+    if (hart.waiting) {
+      if (hart.pendingInterrupts === 0) return false;
+      hart.waiting = false;
+    } else if (hart.interruptReady) {
+      watch.wake();
+    } else {
+      // An idle loop reads what busy harts write all the time, and seldom finds work there; so it looks less and less.
+      const rationed = othersAwake && watch.parkedIn?.preemptible;
+      if ((rationed && progress.steps < progress.nextPollAt) || !watch.memoryChanged) return false;
+      if (rationed) {
+        progress.nextPollAt = progress.steps + progress.pollInterval / 2;
+        progress.scout = id;
+      }
+      watch.wake();
+    }
+    progress.allowances[id] = WAKING_ALLOWANCE;
+    return true;
+  }
+}
