@@ -14,6 +14,14 @@ const TOOLS = [
   { commands: ['qemu-system-riscv64'], apt: 'qemu-system-misc', brew: 'qemu' },
   { commands: ['gdb-multiarch', 'riscv64-elf-gdb'], apt: 'gdb-multiarch', brew: 'riscv64-elf-gdb' },
   { commands: ['tmux'], apt: 'tmux', brew: 'tmux' },
+  { commands: ['gcc'], apt: 'build-essential', brew: 'gcc' },
+  { commands: ['python3'], apt: 'python3', brew: 'python' },
+  { commands: ['redis-server'], apt: 'redis-server', brew: 'redis' },
+  { commands: ['bwrap'], apt: 'bubblewrap', brew: 'bubblewrap' },
+  { commands: ['curl'], apt: 'curl', brew: 'curl' },
+  { commands: ['openssl'], apt: 'openssl', brew: 'openssl' },
+  { commands: ['zip'], apt: 'zip', brew: 'zip' },
+  { commands: ['dtc'], apt: 'device-tree-compiler', brew: 'dtc' },
 ];
 
 /** @param {string} script */

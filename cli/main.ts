@@ -1,0 +1,26 @@
+// `xv6lab`. Each file in commands/ exports `register`, and imports what is slow to load only once its command runs.
+import { readdirSync } from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { UserError } from '../core/errors.js';
+import { packageVersion } from './host/version.js';
+
+/** The command could not be done. 1 is kept for a result, such as lost points. */
+const EXIT_NOT_DONE = 2;
+
+const program = new Command('xv6lab')
+  .description('Run, debug and grade xv6 labs on a fast, deterministic RISC-V emulator.')
+  .version(packageVersion())
+  .exitOverride();
+
+const folder = new URL('./commands/', import.meta.url);
+for (const file of readdirSync(folder).sort()) {
+  if (file.endsWith('.js')) (await import(new URL(file, folder).href)).register(program);
+}
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof UserError) process.stderr.write(`xv6lab: ${error.message}\n`);
+  else if (!(error instanceof CommanderError)) console.error('xv6lab: internal error:', error);
+  process.exit(error instanceof CommanderError && error.exitCode === 0 ? 0 : EXIT_NOT_DONE);
+}
