@@ -1,0 +1,72 @@
+// Builds a checkout with its own Makefile.
+import { availableParallelism } from 'node:os';
+import { delimiter, dirname } from 'node:path';
+import { PACKAGE_ROOT } from '../package-root.js';
+import { buildFailure } from './build-error.js';
+import type { Checkout } from './checkout.js';
+import { type CommandResult, type CommandRunner, runOnHost } from './command-runner.js';
+
+export interface BuildOptions {
+  /** Starts with `make clean`, as the course's `make grade` does, so that the disk is new and no object is stale. */
+  clean?: boolean;
+  /** Compilers at once. By default, one for each core. */
+  jobs?: number;
+  runner?: CommandRunner;
+  signal?: AbortSignal;
+}
+
+export interface BuildResult {
+  /** What the user should know about how it was built. */
+  notes: string[];
+  /** The `NAME=value` arguments that make needed, and will need again. */
+  variables: string[];
+}
+
+/** The disk comes first, since usertests.c is the longest compile. */
+const TARGETS = ['fs.img', 'kernel/kernel'];
+
+/** GCC 12 added this warning, and the shell of the editions before 2022 trips it. */
+const SHELL_RECURSION = /^user\/sh\.c:.*\[-Werror=infinite-recursion\]/m;
+const WITHOUT_RECURSION_WARNING = 'CC=$(TOOLPREFIX)gcc -Wno-infinite-recursion';
+const RECURSION_NOTE = "turned off -Winfinite-recursion, a warning new in GCC 12 that this edition's user/sh.c trips";
+
+/** Debug info goes onto the disk. With the folder's name in it, a run would depend on where the checkout is. */
+const NO_FOLDER_IN_DEBUG_INFO = '"-fdebug-prefix-map=$$PWD=."';
+
+/** What every make of a checkout runs with. */
+export function makeEnvironment(): Record<string, string> {
+  return {
+    // Errors are found by their English words.
+    LC_ALL: 'C',
+    // The Makefile of xv6lab's kernel runs the package's disk tool with Node.
+    XV6LAB: PACKAGE_ROOT,
+    PATH: [process.env.PATH, dirname(process.execPath)].join(delimiter),
+  };
+}
+
+/** Throws a `BuildError` if the checkout does not compile, and another `UserError` if a tool is missing. */
+export async function buildCheckout(checkout: Checkout, options: BuildOptions = {}): Promise<BuildResult> {
+  const built: BuildResult = { notes: [], variables: [] };
+  if (checkout.bundled) return built;
+  const { clean = false, jobs = availableParallelism(), runner = runOnHost, signal } = options;
+  const env = { ...makeEnvironment(), ...(clean && { XCFLAGS: NO_FOLDER_IN_DEBUG_INFO }) };
+  // Make cannot read a conf/lab.mk with a byte order mark or in UTF-16, so it is told the lab.
+  if (checkout.lab) built.variables.push(`LAB=${checkout.lab}`);
+  const make = (...args: string[]): Promise<CommandResult> =>
+    runner({ program: 'make', args: ['-s', ...built.variables, ...args], cwd: checkout.directory, env, signal });
+
+  if (clean) {
+    const cleaned = await make('clean');
+    if (cleaned.exitCode !== 0) throw buildFailure(cleaned.output);
+  }
+  let result = await make(`-j${jobs}`, ...TARGETS);
+  if (result.exitCode !== 0 && SHELL_RECURSION.test(result.output)) {
+    built.variables.push(WITHOUT_RECURSION_WARNING);
+    built.notes.push(RECURSION_NOTE);
+    result = await make(`-j${jobs}`, ...TARGETS);
+  }
+  // A Makefile that lacks a dependency works only in its own order, and there the first error is always the same one.
+  if (result.exitCode !== 0) result = await make(...TARGETS.toReversed());
+  if (result.exitCode !== 0) throw buildFailure(result.output);
+  return built;
+}

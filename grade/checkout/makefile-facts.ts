@@ -1,0 +1,56 @@
+// What a checkout's Makefile says about it. The text is only read: finding a checkout runs none of its commands.
+
+/** A year of the course, or a copy of xv6lab's own kernel. */
+export type Edition = '2020' | '2021' | '2022' | '2023' | '2024' | '2025' | 'xv6lab';
+
+const DEFAULT_CPUS = 3;
+
+/** The first that matches wins, so each mark need only be missing from the rows below it. */
+const EDITION_MARKS: [Edition, RegExp][] = [
+  ['xv6lab', /\bxv6lab_file\b/],
+  ['2025', /^check-qemu-version:/m],
+  ['2024', /^newfs\.img:/m],
+  ['2023', /^zipball:/m],
+  ['2022', /xv6-labs-2022|\/2022\/handin/],
+  ['2021', /xv6-labs-2021|\/2021\/handin/],
+  ['2020', /xv6-labs-2020|\/2020\/handin/],
+  // For Makefiles whose hand-in part was cut out.
+  ['2022', /force-legacy=false/],
+  ['2021', /\bKCSAN\b/],
+];
+
+const withoutComments = (makefile: string): string => makefile.replace(/#.*/g, '');
+
+export function editionOf(makefile: string): Edition | undefined {
+  return EDITION_MARKS.find(([, mark]) => mark.test(makefile))?.[0];
+}
+
+export function labOf(labFile: string): string | undefined {
+  const settings = withoutComments(labFile).matchAll(/^\s*LAB\s*[:?]?=[^\S\n]*([\w-]+)/gm);
+  return [...settings].at(-1)?.[1];
+}
+
+export function usesLegacyVirtio(makefile: string): boolean {
+  return !/force-legacy=(false|off)/.test(withoutComments(makefile));
+}
+
+/** Follows the assignments to CPUS, leaving out those under another lab's `ifeq`. */
+export function cpusOf(makefile: string, lab: string | undefined): number {
+  let cpus = DEFAULT_CPUS;
+  const conditions: boolean[] = [];
+  for (const line of withoutComments(makefile).split('\n')) {
+    const onlyFor = /^\s*ifeq\s*\(\$\(LAB\),\s*([\w-]+)\)/.exec(line)?.[1];
+    const count = /^\s*CPUS\s*[:?]?=\s*(\d+)/.exec(line)?.[1];
+    if (/^\s*ifn?(eq|def)\b/.test(line)) conditions.push(onlyFor === undefined || onlyFor === lab);
+    else if (/^\s*else\b/.test(line)) conditions.push(!conditions.pop());
+    else if (/^\s*endif\b/.test(line)) conditions.pop();
+    else if (count && conditions.every(Boolean)) cpus = Number(count);
+  }
+  return cpus;
+}
+
+/** Undefined unless the Makefile gives QEMU a plain size. */
+export function ramBytesOf(makefile: string): number | undefined {
+  const size = /^QEMUOPTS.*\s-m\s+(\d+)([MG]?)\s/m.exec(withoutComments(makefile));
+  return size ? Number(size[1]) * 2 ** (size[2] === 'G' ? 30 : 20) : undefined;
+}

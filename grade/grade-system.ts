@@ -1,0 +1,116 @@
+// Grades a built system. It reads and writes no file, so it needs no checkout.
+import { setMaxListeners } from 'node:events';
+import { availableParallelism } from 'node:os';
+import pLimit from 'p-limit';
+import type { BootResult } from './boot.js';
+import { BACKSTOP_SECONDS, bootInWorker } from './boot-in-worker.js';
+import type { GradeListener } from './events.js';
+import { judgeFile } from './judge.js';
+import { DEFAULT_LIMITS } from './limits.js';
+import { type Artifact, type Graded, makeReport, type Report, type TestResult, testResult } from './report.js';
+import type { Rubric, RubricRun, RubricTest } from './rubric/rubric.js';
+import type { MachineChoices, System } from './system.js';
+
+export interface GradeSystemOptions extends MachineChoices {
+  /** The decoded text of each file that the rubric checks (see `checkedFiles`). A missing file has no entry. */
+  files?: Readonly<Record<string, string | undefined>>;
+  /** How many seeds to try, counting up from `seed`. A test must pass under all of them. */
+  seeds?: number;
+  /** Runs the deep checks even if the rubric gives them no points. */
+  deep?: boolean;
+  /** Boots at once. By default, one for each core. */
+  jobs?: number;
+  /** A boot that takes longer on the host makes grading throw. It never costs points. */
+  backstopSeconds?: number;
+  onEvent?: GradeListener;
+  signal?: AbortSignal;
+}
+
+/** The paths, from the checkout's top, of the text files that a rubric reads. */
+export function checkedFiles(rubric: Rubric): string[] {
+  return [...new Set(rubric.tests.flatMap(({ file }) => file ?? []))];
+}
+
+/** Nothing could be run, so every test has failed. */
+export function buildFailureReport(rubric: Pick<Rubric, 'name' | 'tests'>, buildError: string): Report {
+  const tests = rubric.tests.map((test) => testResult(test, 'Not run: the build failed'));
+  return { ...makeReport(rubric.name, tests), buildError };
+}
+
+function artifactsOf({ result, console, recording }: BootResult, manySeeds: boolean): Artifact[] {
+  const name = `xv6.out.${result.name}${manySeeds ? `.seed-${result.seed}` : ''}`;
+  const log: Artifact = { kind: 'console', name, bytes: console };
+  return recording ? [log, { kind: 'recording', name: `${name}.replay`, bytes: recording }] : [log];
+}
+
+/** Why the test at `index` failed under the first seed that fails it. */
+function failureOf(index: number, boots: BootResult[]): string | undefined {
+  const failing = boots.filter(({ messages }) => messages[index] !== undefined);
+  const message = failing[0]?.messages[index];
+  if (message === undefined || boots.length === 1) return message;
+  const seeds = failing.map(({ result }) => result.seed).join(', ');
+  return `${message}\nFailed under ${failing.length} of ${boots.length} seeds: ${seeds}`;
+}
+
+export async function gradeSystem(built: System, rubric: Rubric, options: GradeSystemOptions = {}): Promise<Graded> {
+  const { files = {}, onEvent: emit = () => {}, backstopSeconds = BACKSTOP_SECONDS } = options;
+  const system: System = { ...built, cpus: options.cpus ?? rubric.cpus ?? built.cpus };
+  const seeds = Array.from({ length: options.seeds ?? 1 }, (_, index) => (options.seed ?? 0) + index);
+  const limit = pLimit(options.jobs ?? availableParallelism());
+  const failure = new AbortController();
+  const signal = AbortSignal.any([failure.signal, ...(options.signal ? [options.signal] : [])]);
+  setMaxListeners(0, signal);
+  const results = new Map<RubricTest, TestResult>();
+  const notices = new Set<string>();
+
+  const finish = (test: RubricTest, message: string | undefined): void => {
+    const result = testResult(test, message);
+    results.set(test, result);
+    emit({ type: 'test-finished', result });
+  };
+
+  const boot = async (run: RubricRun, tests: RubricTest[], seed: number): Promise<BootResult> => {
+    signal.throwIfAborted();
+    const start = performance.now();
+    emit({ type: 'run-started', run: run.name, seed });
+    const booted = await bootInWorker(
+      { system, run, tests, seed },
+      {
+        backstopSeconds,
+        signal,
+        onProgress: (progress) => emit({ type: 'run-progress', run: run.name, seed, ...progress }),
+      },
+    );
+    for (const text of booted.notices) if (notices.size < notices.add(text).size) emit({ type: 'note', text });
+    emit({ type: 'run-finished', result: booted.result, seconds: (performance.now() - start) / 1000 });
+    return booted;
+  };
+
+  const gradeRun = async (run: RubricRun): Promise<BootResult[]> => {
+    const tests = rubric.tests.filter((test) => test.run === run.name);
+    if (tests.length === 0) return [];
+    const boots = await Promise.all(seeds.map((seed) => limit(boot, run, tests, seed)));
+    for (const [index, test] of tests.entries()) finish(test, failureOf(index, boots));
+    return boots;
+  };
+
+  emit({
+    type: 'planned',
+    tests: rubric.tests.map(({ name, points, run }) => ({ name, possible: points, run })),
+    seeds,
+  });
+  for (const test of rubric.tests) {
+    if (test.file !== undefined)
+      finish(test, judgeFile(test, Object.hasOwn(files, test.file) ? files[test.file] : undefined));
+  }
+  // The longest boot starts first, and the short ones fit in beside it.
+  const allowance = (run: RubricRun): number => run.limits?.steps ?? DEFAULT_LIMITS.steps;
+  const longestFirst = rubric.runs.toSorted((a, b) => allowance(b) - allowance(a));
+  const finished = await Promise.all(longestFirst.map(gradeRun)).finally(() => failure.abort());
+
+  const boots = rubric.runs.flatMap((run) => finished[longestFirst.indexOf(run)]);
+  const tests = rubric.tests.flatMap((test) => results.get(test) ?? []);
+  const runs = boots.map(({ result }) => result);
+  const artifacts = boots.flatMap((booted) => artifactsOf(booted, seeds.length > 1));
+  return { report: makeReport(rubric.name, tests, runs), artifacts };
+}

@@ -1,0 +1,30 @@
+/** When a command has run too long. All are counted in the guest, so the host's speed and load never matter. */
+export interface Limits {
+  /** Instructions, on all harts together. */
+  steps: number;
+  /** Instructions in a row with nothing printed. */
+  silentSteps: number;
+  /** Guest time in which every hart had nothing to do. */
+  idleSeconds: number;
+  outputBytes: number;
+}
+
+export const DEFAULT_LIMITS: Limits = { steps: 400e9, silentSteps: 40e9, idleSeconds: 600, outputBytes: 16 << 20 };
+
+/** From reset to the first prompt. */
+export const BOOT_LIMITS: Limits = { steps: 10e9, silentSteps: 5e9, idleSeconds: 30, outputBytes: 4 << 20 };
+
+const count = (value: number): string => value.toLocaleString('en-US');
+
+const DESCRIPTIONS: Record<keyof Limits, (value: number) => string> = {
+  steps: (value) => `still running after ${count(value)} instructions`,
+  silentSteps: (value) => `nothing was printed for ${count(value)} instructions`,
+  idleSeconds: (value) => `no prompt after ${count(value)} s of guest time with every hart idle`,
+  outputBytes: (value) => `still printing after ${count(value)} bytes`,
+};
+
+/** Says which limit `used` has reached, if any. */
+export function limitReached(used: Limits, limits: Limits): string | undefined {
+  const name = (Object.keys(DESCRIPTIONS) as (keyof Limits)[]).find((key) => used[key] >= limits[key]);
+  return name && DESCRIPTIONS[name](limits[name]);
+}

@@ -1,0 +1,211 @@
+// Drives xv6's shell as a person would: waits for the prompt, types a line, and waits again.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { TICKS_PER_SECOND } from '../core/clock.js';
+import { UserError } from '../core/errors.js';
+import { Listeners } from '../core/listeners.js';
+import type { Machine, Snapshot, Stop } from '../core/machine.js';
+import { BOOT_LIMITS, DEFAULT_LIMITS, type Limits, limitReached } from './limits.js';
+import { Recorder, type RecorderMark } from './recording/recorder.js';
+import { createMachine, type MachineChoices, type System } from './system.js';
+
+/** `prompt` is the good ending. `hang` is a watcher's verdict, `timeout` a limit's, and `exit` a power-off. */
+export const ENDINGS = ['prompt', 'panic', 'hang', 'timeout', 'exit'] as const;
+export type Ending = (typeof ENDINGS)[number];
+
+export interface Verdict {
+  ending: Ending;
+  /** Why it did not come back to the prompt: the panic's line, or the limit that was reached. */
+  reason?: string;
+}
+
+export interface Outcome extends Verdict {
+  /** What the guest printed, without the echo of the command and the next prompt. Not filtered. */
+  output: string;
+  /** Instructions taken. */
+  steps: number;
+}
+
+/** Asked after each stretch of running, with the reason that it stopped. Gives a verdict to end the command. */
+export type Watcher = (stop: Stop) => Verdict | undefined;
+
+export interface SessionOptions extends MachineChoices {
+  /** Makes the command in progress throw. */
+  signal?: AbortSignal;
+}
+
+export interface SessionSnapshot {
+  readonly machine: Snapshot;
+  readonly printed: string;
+  readonly recorder: RecorderMark;
+}
+
+const PROMPT = '$ ';
+const PANIC = 'panic: ';
+
+/** Room after a panic's line for a backtrace, or for another hart's last words. */
+const PANIC_TAIL = 512;
+
+/** Limits and watchers are consulted at least this often, at places that depend on nothing but the guest. */
+const STRETCH_STEPS = 1 << 22;
+
+/** A file can hold "$ " or "panic: " too. The real ones are followed by silence. */
+const CONVINCING_SILENCE_TICKS = 2 * TICKS_PER_SECOND;
+
+/** How long the machine keeps the thread. */
+const BURST_MS = 30;
+
+const decode = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
+
+/** One command's share of the console. */
+interface Exchange {
+  /** One letter for each byte. */
+  printed: string;
+  tail: string;
+  sawPrompt: boolean;
+  /** Where the last "panic: " ends. */
+  panicAt: number | undefined;
+  lastOutput: { steps: number; ticks: number };
+}
+
+export class Session {
+  readonly machine: Machine;
+  readonly recorder: Recorder;
+  /** The machine has given up the thread for a moment, or a command has ended: the time to show output. */
+  readonly onBreath = new Listeners<[]>();
+  private readonly watchers: Watcher[] = [];
+  private readonly signal: AbortSignal | undefined;
+  /** All before the present exchange, one letter for each byte. */
+  private earlier = '';
+  private exchange: Exchange;
+  private busy = false;
+
+  /** The machine is at reset, on a scratch copy of the disk, until `boot`. */
+  constructor(system: System, options: SessionOptions = {}) {
+    this.machine = createMachine(system, options);
+    this.recorder = new Recorder(this.machine, [system.disk]);
+    this.signal = options.signal;
+    this.exchange = this.newExchange();
+    this.machine.onOutput.add((byte) => this.notePrinted(byte));
+  }
+
+  /** Every byte that the guest has printed. */
+  get console(): Uint8Array {
+    return Buffer.from(this.earlier + this.exchange.printed, 'latin1');
+  }
+
+  watch(watcher: Watcher): void {
+    this.watchers.push(watcher);
+  }
+
+  /** Runs to the first prompt. */
+  boot(limits: Partial<Limits> = {}): Promise<Outcome> {
+    return this.converse(undefined, { ...BOOT_LIMITS, ...limits });
+  }
+
+  /** Types one line at the prompt, and runs to the next. */
+  async run(command: string, limits: Partial<Limits> = {}): Promise<Outcome> {
+    if (/[\r\n]/.test(command)) throw new UserError('a command is one line; give each line as a command of its own');
+    return this.converse(command, { ...DEFAULT_LIMITS, ...limits });
+  }
+
+  save(): SessionSnapshot {
+    const printed = this.earlier + this.exchange.printed;
+    return { machine: this.machine.save(), printed, recorder: this.recorder.mark() };
+  }
+
+  /** The console and the recording go back too. */
+  restore(snapshot: SessionSnapshot): void {
+    this.machine.restore(snapshot.machine);
+    this.recorder.rewind(snapshot.recorder);
+    this.earlier = snapshot.printed;
+    this.exchange = this.newExchange();
+  }
+
+  private newExchange(): Exchange {
+    const lastOutput = { steps: this.machine.steps, ticks: this.machine.clock.now };
+    return { printed: '', tail: '', sawPrompt: false, panicAt: undefined, lastOutput };
+  }
+
+  private notePrinted(byte: number): void {
+    const { exchange, machine } = this;
+    const letter = String.fromCharCode(byte);
+    exchange.printed += letter;
+    exchange.tail = (exchange.tail + letter).slice(-PANIC.length);
+    exchange.lastOutput = { steps: machine.steps, ticks: machine.clock.now };
+    if (exchange.tail.endsWith(PROMPT)) exchange.sawPrompt = true;
+    if (exchange.tail === PANIC) exchange.panicAt = exchange.printed.length;
+  }
+
+  private async converse(command: string | undefined, limits: Limits): Promise<Outcome> {
+    if (this.busy) throw new UserError('the last command is still running; await it before giving the next');
+    const { machine } = this;
+    this.earlier += this.exchange.printed;
+    this.exchange = this.newExchange();
+    const start = machine.steps;
+    if (command !== undefined) machine.input({ type: 'keys', bytes: Buffer.from(`${command}\n`) });
+    this.busy = true;
+    const verdict = await this.runToVerdict(limits, /&\s*$/.test(command ?? '')).finally(() => {
+      this.busy = false;
+      this.onBreath.emit();
+    });
+    let output = decode(this.exchange.printed);
+    if (command !== undefined && output.startsWith(`${command}\n`)) output = output.slice(command.length + 1);
+    if (verdict.ending === 'prompt' && output.endsWith(PROMPT)) output = output.slice(0, -PROMPT.length);
+    return { ...verdict, output, steps: machine.steps - start };
+  }
+
+  private async runToVerdict(limits: Limits, inBackground: boolean): Promise<Verdict> {
+    const { machine, exchange } = this;
+    const start = machine.steps;
+    let idleTicks = 0;
+    for (let burstEnd = 0; ; ) {
+      if (performance.now() >= burstEnd) {
+        this.onBreath.emit();
+        await nextTurn();
+        this.signal?.throwIfAborted();
+        burstEnd = performance.now() + BURST_MS;
+      }
+      const stop = machine.run(Math.min(STRETCH_STEPS, start + limits.steps - machine.steps));
+      // A job in the background may go on printing after the prompt.
+      if (inBackground && exchange.sawPrompt) return { ending: 'prompt' };
+      const verdict = this.judge(stop);
+      if (verdict) return verdict;
+      if (stop.reason === 'idle') {
+        const before = machine.clock.now;
+        if (!machine.skipToNextAlarm())
+          return this.lastWords() ?? { ending: 'hang', reason: 'no hart can ever run again' };
+        idleTicks += machine.clock.now - before;
+      }
+      const used: Limits = {
+        steps: machine.steps - start,
+        silentSteps: machine.steps - exchange.lastOutput.steps,
+        idleSeconds: idleTicks / TICKS_PER_SECOND,
+        outputBytes: exchange.printed.length,
+      };
+      const reason = limitReached(used, limits);
+      if (reason) return { ending: 'timeout', reason };
+    }
+  }
+
+  private judge(stop: Stop): Verdict | undefined {
+    const { machine, exchange } = this;
+    if (stop.reason === 'exit') return { ending: 'exit', reason: `the machine powered off with status ${stop.code}` };
+    const settled = stop.reason === 'idle' || machine.steps - exchange.lastOutput.steps >= STRETCH_STEPS;
+    if (settled && exchange.tail.endsWith(PROMPT) && machine.unreadKeys === 0) return { ending: 'prompt' };
+    for (const watcher of this.watchers) {
+      const verdict = watcher(stop);
+      if (verdict) return verdict.ending === 'hang' ? (this.lastWords() ?? verdict) : verdict;
+    }
+    return machine.clock.now - exchange.lastOutput.ticks >= CONVINCING_SILENCE_TICKS ? this.lastWords() : undefined;
+  }
+
+  /** What the console says of a guest that has fallen silent. */
+  private lastWords(): Verdict | undefined {
+    const { printed, panicAt, sawPrompt } = this.exchange;
+    if (panicAt !== undefined && printed.length - panicAt < PANIC_TAIL) {
+      return { ending: 'panic', reason: PANIC + decode(printed.slice(panicAt).split('\n')[0]) };
+    }
+    // A kernel that traces its system calls prints after the prompt.
+    return sawPrompt ? { ending: 'prompt' } : undefined;
+  }
+}
