@@ -1,4 +1,5 @@
 import type { Writable } from 'node:stream';
+import type { Listeners } from '../../core/listeners.js';
 import type { Runner } from '../../core/runner.js';
 
 /** Passes what the guest prints to a stream, a burst at a time, and holds the guest while the stream is full. */
@@ -8,8 +9,9 @@ export class ConsoleOutput {
   constructor(
     private readonly runner: Runner,
     private readonly stream: Writable,
+    source: Listeners<[byte: number]> = runner.machine.onOutput,
   ) {
-    runner.machine.onOutput.add((byte) => this.pending.push(byte));
+    source.add((byte) => this.pending.push(byte));
     runner.onBurst.add(() => this.flush());
     stream.on('drain', () => runner.hold(false));
   }

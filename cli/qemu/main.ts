@@ -1,13 +1,14 @@
 // `xv6lab-qemu`. A grade script starts it for every test, so it loads none of the UI or queue packages.
 import { UserError } from '../../core/errors.js';
-import { Monitor } from '../../core/monitor/monitor.js';
 import { Runner } from '../../core/runner.js';
+import { GdbServer } from '../../gdbstub/index.js';
 import { readConsole } from '../host/console-input.js';
 import { ConsoleOutput } from '../host/console-output.js';
 import { nodeLoop } from '../host/event-loop.js';
 import { packageVersion } from '../host/version.js';
 import { buildMachine } from './build-machine.js';
 import { type CommandLine, helpText, parseCommandLine } from './flags.js';
+import { parseGdbFlag } from './gdb-flag.js';
 import { Multiplexer } from './multiplexer.js';
 
 /** The release whose behaviour we follow. Course Makefiles parse it from `--version`. */
@@ -20,25 +21,18 @@ const CTRL_C = 3;
 const warn = (text: string): boolean => process.stderr.write(`xv6lab-qemu: ${text}\n`);
 
 async function run(line: CommandLine): Promise<void> {
+  const endpoints = line.gdb.map(parseGdbFlag);
   const machine = await buildMachine(line, process.stdin.isTTY ? 'wall' : 'virtual');
   const runner = new Runner(machine, nodeLoop);
-  const output = new ConsoleOutput(runner, process.stdout);
+  const gdb = new GdbServer(runner, { quit: () => quit(0) });
+  const output = new ConsoleOutput(runner, process.stdout, gdb.onOutput);
   const quit = (code: number): void => {
-    runner.stop();
+    gdb.close();
     output.flush();
     process.stdout.write('', () => process.exit(code));
     setTimeout(() => process.exit(code), FLUSH_GRACE_MS);
   };
-  const monitor = new Monitor(machine, {
-    get isRunning(): boolean {
-      return runner.isRunning;
-    },
-    stop: () => runner.stop(),
-    start: () => runner.start(),
-    reset: () => runner.input({ type: 'reset' }),
-    quit: () => quit(0),
-  });
-  const multiplexer = new Multiplexer(monitor, (text) => output.print(text));
+  const multiplexer = new Multiplexer(gdb.monitor, (text) => output.print(text));
 
   machine.onNotice.add(warn);
   runner.onHalt.add((halt) => {
@@ -48,10 +42,11 @@ async function run(line: CommandLine): Promise<void> {
   });
   process.stdout.on('error', () => process.exit(0));
   for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT']) process.on(signal, () => quit(0));
+  for (const endpoint of endpoints) await gdb.listen(endpoint);
   readConsole(machine, (typed, hasRoom) => {
     if (!line.multiplexed && process.stdin.isTTY && typed.includes(CTRL_C)) quit(0);
     const bytes = line.multiplexed ? multiplexer.deal(typed) : typed;
-    if (hasRoom && bytes.length > 0) runner.input({ type: 'keys', bytes });
+    if (hasRoom && bytes.length > 0) gdb.input({ type: 'keys', bytes });
   });
   // A stopped machine with no input left must still wait for its signal.
   setInterval(() => {}, 2 ** 30);

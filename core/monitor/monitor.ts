@@ -8,6 +8,7 @@ import { activeRoot, formatFlags, listMappings } from '../inspect.js';
 import type { Machine } from '../machine.js';
 import { rootTable } from '../mmu/address-translator.js';
 import { dumpMemory } from './memory-dump.js';
+import { TrapLog } from './trap-log.js';
 
 /** Whoever runs the machine. */
 export interface MonitorControl {
@@ -119,6 +120,7 @@ export class Monitor {
   /** The hart that commands look at. */
   hart: Hart;
   readonly commands: readonly MonitorCommand[];
+  readonly traps: TrapLog;
 
   constructor(
     readonly machine: Machine,
@@ -126,6 +128,7 @@ export class Monitor {
     extraCommands: readonly MonitorCommand[] = [],
   ) {
     this.hart = machine.harts[0];
+    this.traps = new TrapLog(machine);
     this.commands = [...COMMANDS, ...extraCommands];
   }
 

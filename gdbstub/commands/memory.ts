@@ -1,0 +1,33 @@
+import { activeRoot, readMemory, writeMemory } from '../../core/inspect.js';
+import { fromHex, MalformedPacket, PACKET_BYTES, parseHex, toHex } from '../packets.js';
+import type { Session } from '../session.js';
+import { type Command, type Commands, Reply } from './command.js';
+
+const rootOf = (session: Session): number | undefined =>
+  session.physicalMemory ? undefined : activeRoot(session.hart);
+
+function write(decode: (data: string) => Uint8Array): Command {
+  return (session, fields) => {
+    const [, address, length, data] = /^(\w+),(\w+):(.*)$/s.exec(fields) ?? [];
+    const start = parseHex(address);
+    const bytes = new Uint8Array(decode(data));
+    if (BigInt(bytes.length) !== parseHex(length)) throw new MalformedPacket();
+    return writeMemory(session.target.machine, rootOf(session), start, bytes) ? Reply.OK : Reply.BAD_ADDRESS;
+  };
+}
+
+export const MEMORY_COMMANDS: Commands = {
+  m(session, fields) {
+    const [address, length] = fields.split(',');
+    const count = Math.min(Number(parseHex(length)), PACKET_BYTES / 2);
+    const bytes = readMemory(session.target.machine, rootOf(session), parseHex(address), count);
+    return bytes.length > 0 ? toHex(bytes) : Reply.BAD_ADDRESS;
+  },
+  M: write(fromHex),
+  X: write((data) => Buffer.from(data, 'latin1')),
+  'qqemu.PhyMemMode': ({ physicalMemory }) => (physicalMemory ? '1' : '0'),
+  'Qqemu.PhyMemMode'(session, fields) {
+    session.physicalMemory = parseHex(fields) !== 0n;
+    return Reply.OK;
+  },
+};

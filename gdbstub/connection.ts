@@ -1,0 +1,89 @@
+import { encodePacket, type Frame, PacketParser } from './packets.js';
+import { Session } from './session.js';
+import type { Target } from './target/target.js';
+
+/** A transport's end of one client's byte stream. */
+export interface Link {
+  /** Bytes written that the client has not taken. */
+  readonly backlog: number;
+  write(bytes: Uint8Array): void;
+  /** Hangs up once all is written. */
+  end(): void;
+  destroy(): void;
+}
+
+/** A client that asks and never reads is dropped before its replies fill our memory. */
+const MOST_BACKLOG_BYTES = 4 << 20;
+
+/** What a debugger may send first. A web page can make a browser post packets to our port, but never without a header. */
+const OPENING_BYTES = Buffer.from('+-$\x03');
+const ACK = Buffer.from('+');
+const NAK = Buffer.from('-');
+
+/** One client's framing and acknowledgements. It counts as a debugger only from its first packet, so probes are harmless. */
+export class Connection {
+  acknowledges = true;
+  private readonly parser = new PacketParser();
+  private session: Session | undefined;
+  private lastSent: Uint8Array | undefined;
+  private heardFrom = false;
+  private isOpen = true;
+
+  constructor(
+    private readonly target: Target,
+    private readonly link: Link,
+  ) {}
+
+  receive(bytes: Uint8Array): void {
+    if (bytes.length === 0) return;
+    if (!this.heardFrom && !OPENING_BYTES.includes(bytes[0])) this.drop();
+    this.heardFrom = true;
+    for (const frame of this.parser.parse(bytes)) {
+      if (!this.isOpen) return;
+      this.handle(frame);
+    }
+  }
+
+  /** Never waits for the acknowledgement: the course's grade script sends none. */
+  send(body: string): void {
+    this.lastSent = encodePacket(body);
+    this.write(this.lastSent);
+  }
+
+  /** The client has gone, or is to go. */
+  close(): void {
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    this.session?.end();
+    this.link.end();
+  }
+
+  private drop(): void {
+    this.close();
+    this.link.destroy();
+  }
+
+  private write(bytes: Uint8Array): void {
+    if (this.link.backlog > MOST_BACKLOG_BYTES) this.drop();
+    if (this.isOpen) this.link.write(bytes);
+  }
+
+  private handle(frame: Frame): void {
+    if (frame.kind === 'packet') this.handlePacket(frame.body);
+    else if (frame.kind === 'interrupt') this.session?.interrupt();
+    else if (this.acknowledges && frame.kind === 'corrupt') this.write(NAK);
+    else if (this.acknowledges && this.lastSent) this.write(this.lastSent);
+  }
+
+  private handlePacket(body: string): void {
+    if (!this.session?.isAttached) {
+      if (this.target.isAttached) {
+        this.close();
+        return;
+      }
+      this.session = new Session(this.target, this);
+    }
+    if (this.acknowledges) this.write(ACK);
+    if (this.isOpen) this.session.execute(body);
+  }
+}

@@ -1,0 +1,174 @@
+import type { Input } from '../../core/input.js';
+import { Listeners } from '../../core/listeners.js';
+import type { Machine, Stop } from '../../core/machine.js';
+import type { TrapLog } from '../../core/monitor/trap-log.js';
+import type { Job } from '../target/events.js';
+import { type Checkpoint, Checkpoints } from './checkpoints.js';
+import { InputLog, type RecordedInput } from './input-log.js';
+import { RewindableDisk } from './rewindable-disk.js';
+
+export interface Recording {
+  /** In order. */
+  readonly inputs: readonly RecordedInput[];
+  /** `Machine.steps` at its end. */
+  readonly steps: number;
+}
+
+const DEFAULT_CAP_BYTES = 256 << 20;
+const MOST_CHECKPOINTS = 96;
+/** With no more than these left, the oldest history goes before the rest is thinned further. */
+const FEWEST_CHECKPOINTS = 4;
+
+/** Spaced in host time, which is what going back costs; but an idle machine needs few. */
+const CHECKPOINT_MS = 30;
+const LEAST_STEPS_APART = 20_000;
+const LEAST_INPUTS_APART = 2000;
+const REPLAY_BURST_MS = 4;
+
+/**
+ * A machine's past, as snapshots and the inputs between them. A place in it is a step count: the machine has always
+ * had every input recorded up to and at that step.
+ */
+export class History {
+  /** The machine was changed in its past, and the old future is gone. */
+  readonly onBranch = new Listeners<[]>();
+  readonly checkpoints: Checkpoints;
+  private readonly log = new InputLog();
+  /** The step at which the machine left the present, while it is away. */
+  private present: number | undefined;
+  private isReplaying = false;
+  private isAdopting = false;
+  private lastCheckpointAt = performance.now();
+
+  static canRecord({ options }: Machine): boolean {
+    return options.disks.every((disk) => !disk || disk.readOnly || disk.restore);
+  }
+
+  constructor(
+    readonly machine: Machine,
+    private readonly traps: TrapLog,
+    readonly capBytes = DEFAULT_CAP_BYTES,
+  ) {
+    this.checkpoints = new Checkpoints(this.capture());
+    machine.onInput.add((input) => this.isReplaying || this.record(input));
+  }
+
+  get isInPast(): boolean {
+    return this.present !== undefined;
+  }
+
+  /** Whether what the machine is doing now has been seen before. */
+  get isRepeating(): boolean {
+    return this.isReplaying && !this.isAdopting;
+  }
+
+  get firstStep(): number {
+    return this.checkpoints.oldest.snapshot.steps;
+  }
+
+  get lastStep(): number {
+    return this.present ?? this.machine.steps;
+  }
+
+  get bytes(): number {
+    return this.checkpoints.bytes + this.log.bytes;
+  }
+
+  /** Lives through a run that was recorded elsewhere. */
+  *adopt({ inputs, steps }: Recording): Job<void> {
+    for (const entry of inputs) if (entry.step <= steps) this.log.append(entry);
+    this.present = steps;
+    this.isAdopting = true;
+    this.catchUp();
+    while (this.isInPast) {
+      this.replay(steps);
+      yield;
+    }
+    this.isAdopting = false;
+  }
+
+  rewind({ snapshot, inputs, traps }: Checkpoint): void {
+    this.present ??= this.machine.steps;
+    this.machine.restore(snapshot);
+    this.traps.restore(traps);
+    this.log.cursor = inputs;
+    this.lastCheckpointAt = performance.now();
+    this.catchUp();
+  }
+
+  /** Replays for a few milliseconds at most, and not beyond step `limit` or the end of the turn in which `isDone`. */
+  replay(limit: number, isDone?: () => boolean): Stop {
+    const { machine } = this;
+    const end = Math.min(limit, this.lastStep, this.log.next?.step ?? Infinity);
+    const deadline = performance.now() + REPLAY_BURST_MS;
+    this.isReplaying = true;
+    const stop = machine.run(end - machine.steps, () => isDone?.() || performance.now() >= deadline);
+    // Only a recording of some other machine can stall short of its next input.
+    if ((stop.reason === 'idle' || stop.reason === 'exit') && machine.steps < end) this.branch();
+    this.catchUp();
+    this.checkpointIfDue();
+    return stop;
+  }
+
+  checkpointIfDue(): void {
+    if (performance.now() - this.lastCheckpointAt >= CHECKPOINT_MS) this.checkpoint();
+  }
+
+  /** Does nothing close after another. */
+  checkpoint(): void {
+    const { steps } = this.machine;
+    const { snapshot, inputs } = this.checkpoints.latest((other) => other.steps <= steps) as Checkpoint;
+    if (steps - snapshot.steps < LEAST_STEPS_APART && this.log.cursor - inputs < LEAST_INPUTS_APART) return;
+    this.checkpoints.add(this.capture());
+    this.keepWithinCap();
+    this.lastCheckpointAt = performance.now();
+  }
+
+  private capture(): Checkpoint {
+    return { snapshot: this.machine.save(), inputs: this.log.cursor, traps: this.traps.save() };
+  }
+
+  private keepWithinCap(): void {
+    const { checkpoints, log, machine, capBytes } = this;
+    if (checkpoints.count > MOST_CHECKPOINTS) checkpoints.thin(machine.steps);
+    // A search of the past counts on the start staying where it is.
+    const mayForget = !this.isInPast || this.isAdopting;
+    while (this.bytes > capBytes && checkpoints.count > 1) {
+      if (mayForget && (checkpoints.count <= FEWEST_CHECKPOINTS || log.bytes > capBytes / 2)) checkpoints.dropOldest();
+      else checkpoints.thin(machine.steps);
+      log.dropBefore(checkpoints.oldest.inputs);
+    }
+  }
+
+  /** Gives the machine the inputs of the step that it is at. */
+  private catchUp(): void {
+    const { machine, log } = this;
+    this.isReplaying = true;
+    for (let entry = log.next; entry && entry.step <= machine.steps; entry = log.next) {
+      log.cursor++;
+      machine.input(entry.input);
+    }
+    this.isReplaying = false;
+    if (machine.steps === this.present) this.arrive();
+  }
+
+  private record(input: Input): void {
+    if (this.isInPast) this.branch();
+    // The sender may reuse its buffer, or hold a large one behind a few bytes.
+    const kept = 'bytes' in input ? { ...input, bytes: new Uint8Array(input.bytes) } : input;
+    this.log.append({ step: this.machine.steps, input: kept });
+    this.log.cursor++;
+  }
+
+  private branch(): void {
+    this.log.dropFuture();
+    this.checkpoints.dropAfter(this.machine.steps);
+    this.arrive();
+    this.onBranch.emit();
+  }
+
+  private arrive(): void {
+    this.present = undefined;
+    for (const disk of this.machine.options.disks) if (disk instanceof RewindableDisk) disk.commit();
+  }
+}

@@ -1,0 +1,127 @@
+import type { DebugStop } from '../../core/cpu/executor.js';
+import type { Hart } from '../../core/cpu/hart.js';
+import type { Machine, Stop } from '../../core/machine.js';
+import { concerns, type Job, type Motion, type StopEvent } from '../target/events.js';
+import type { History } from './history.js';
+
+interface Hit {
+  stop: DebugStop;
+  step: number;
+}
+
+/** One step back is mostly followed by more, so a checkpoint is left this many of the hart's steps before it. */
+const RUN_UP_STEPS = 2000;
+
+/** Moves a machine through its history. To go back is to restore an earlier snapshot and replay less than before. */
+export class TimeTravel {
+  private readonly machine: Machine;
+  /** Steps that other harts took, and that a locked step back went over in silence. */
+  private unsearched: { from: number; to: number } | undefined;
+
+  constructor(private readonly history: History) {
+    this.machine = history.machine;
+    history.onBranch.add(() => {
+      this.unsearched = undefined;
+    });
+  }
+
+  /** Returns nothing if it reaches the present first. */
+  *forward(motion: Motion): Job<StopEvent | undefined> {
+    const { stepped } = motion;
+    const goal = (stepped?.steps ?? 0) + 1;
+    this.unsearched = undefined;
+    while (this.history.isInPast) {
+      const stop = stepped ? this.replayHart(stepped, goal) : this.history.replay(Infinity);
+      if (concerns(motion, stop)) return stop;
+      if (stepped?.steps === goal) return { reason: 'step', hart: stepped.id };
+      yield;
+    }
+    return undefined;
+  }
+
+  backward(motion: Motion): Job<StopEvent> {
+    return motion.stepped ? this.stepBack(motion.stepped, motion) : this.runBack(motion);
+  }
+
+  private *stepBack(hart: Hart, motion: Motion): Job<StopEvent> {
+    const { history, machine } = this;
+    const origin = machine.steps;
+    const goal = hart.steps - 1;
+    const start = history.checkpoints.latest(({ harts }) => harts[hart.id].steps <= goal);
+    this.unsearched = undefined;
+    if (!start) return { reason: 'edge', edge: 'begin', hart: hart.id };
+    history.rewind(start);
+    yield* this.seekHart(hart, goal - RUN_UP_STEPS);
+    history.checkpoint();
+    yield* this.seekHart(hart, goal);
+    const arrival = machine.steps;
+    const { hasBreakpoints, hasWatchpoints } = machine.debugPoints;
+    if (hasWatchpoints || (hasBreakpoints && !motion.only && origin > arrival + 1)) {
+      const hit = yield* this.lastHitBefore(origin, motion);
+      if (hit) return yield* this.stopAt(hit);
+      yield* this.seek(arrival);
+    }
+    if (motion.only) this.unsearched = { from: arrival + 1, to: origin };
+    return { reason: 'step', hart: hart.id };
+  }
+
+  private *runBack(motion: Motion): Job<StopEvent> {
+    const { history, machine, unsearched } = this;
+    let end = machine.steps;
+    let hit: Hit | undefined;
+    this.unsearched = undefined;
+    // gdb leaves a breakpoint by a locked step, and would otherwise miss what the other harts did meanwhile.
+    if (unsearched && unsearched.from < unsearched.to) {
+      yield* this.seek(unsearched.from);
+      hit = yield* this.lastHitBefore(unsearched.to, motion);
+    }
+    const { hasBreakpoints, hasWatchpoints } = machine.debugPoints;
+    while (!hit && (hasBreakpoints || hasWatchpoints)) {
+      const start = history.checkpoints.latest(({ steps }) => steps < end);
+      if (!start) break;
+      history.rewind(start);
+      hit = yield* this.lastHitBefore(end, motion);
+      end = start.snapshot.steps;
+    }
+    if (hit) return yield* this.stopAt(hit);
+    yield* this.seek(history.firstStep);
+    return { reason: 'edge', edge: 'begin', hart: motion.only?.[0] ?? machine.currentHart.id };
+  }
+
+  /** A watchpoint stops short of the access in either direction, and gdb then steps over it to see the value change. */
+  private *stopAt({ stop, step }: Hit): Job<StopEvent> {
+    yield* this.seek(stop.reason === 'watchpoint' ? step + 1 : step);
+    return stop;
+  }
+
+  private *lastHitBefore(end: number, motion: Motion): Job<Hit | undefined> {
+    let hit: Hit | undefined;
+    while (this.history.isInPast && this.machine.steps < end) {
+      const stop = this.history.replay(end);
+      if (concerns(motion, stop)) hit = { stop, step: this.machine.steps };
+      yield;
+    }
+    return hit;
+  }
+
+  private *seek(step: number): Job<void> {
+    const { history } = this;
+    history.rewind(history.checkpoints.latest(({ steps }) => steps <= step) ?? history.checkpoints.oldest);
+    yield* this.lastHitBefore(step, {});
+  }
+
+  /** Goes on until the hart has taken `goal` steps and the next is its own too. */
+  private *seekHart(hart: Hart, goal: number): Job<void> {
+    const isThere = (): boolean => hart.steps > goal || (hart.steps === goal && this.machine.currentHart === hart);
+    while (this.history.isInPast && !isThere()) {
+      this.replayHart(hart, goal);
+      yield;
+    }
+  }
+
+  private replayHart(hart: Hart, goal: number): Stop {
+    const { history, machine } = this;
+    if (machine.currentHart === hart) return history.replay(machine.steps + goal - hart.steps);
+    return history.replay(Infinity, () => machine.currentHart === hart);
+  }
+}

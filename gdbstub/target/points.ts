@@ -1,0 +1,35 @@
+import type { DebugPoints, Watchpoint } from '../../core/debug-points.js';
+
+export type Point = Watchpoint | { kind: 'breakpoint'; address: bigint; length: number };
+
+const MAX_POINTS = 4096;
+
+const keyOf = ({ kind, address, length }: Point): string => `${kind} ${address} ${kind === 'breakpoint' || length}`;
+
+/** The debugger's own breakpoints and watchpoints, so that they leave with it and others' stay. */
+export class Points {
+  private readonly points = new Map<string, Point>();
+
+  constructor(private readonly debugPoints: DebugPoints) {}
+
+  /** A packet may come twice, so adding twice is adding once. False if there are too many. */
+  add(point: Point): boolean {
+    if (this.points.has(keyOf(point))) return true;
+    if (this.points.size >= MAX_POINTS) return false;
+    this.points.set(keyOf(point), point);
+    if (point.kind === 'breakpoint') this.debugPoints.addBreakpoint(point.address);
+    else this.debugPoints.addWatchpoint(point);
+    return true;
+  }
+
+  remove(point: Point): true {
+    if (!this.points.delete(keyOf(point))) return true;
+    if (point.kind === 'breakpoint') this.debugPoints.removeBreakpoint(point.address);
+    else this.debugPoints.removeWatchpoint(point);
+    return true;
+  }
+
+  clear(): void {
+    for (const point of this.points.values()) this.remove(point);
+  }
+}

@@ -1,0 +1,213 @@
+import type { Hart } from '../../core/cpu/hart.js';
+import type { Input } from '../../core/input.js';
+import { Listeners } from '../../core/listeners.js';
+import type { Machine } from '../../core/machine.js';
+import { Monitor, type MonitorControl } from '../../core/monitor/monitor.js';
+import type { Halt, Runner } from '../../core/runner.js';
+import { History, type Recording } from '../history/history.js';
+import { historyCommand } from '../history/monitor-command.js';
+import { TimeTravel } from '../history/time-travel.js';
+import type { Job, Motion, StopEvent } from './events.js';
+import { Points } from './points.js';
+import { Stepper } from './stepper.js';
+
+/** How long a job keeps the thread before the host attends to keys, sockets and signals. */
+const SLICE_MS = 4;
+
+/** Keys typed while the machine is in its past wait for the present, but not without end. */
+const MOST_WAITING_KEYS = 1 << 20;
+
+/** The machine as a debugger drives it: stopped, running in the present, or moving through its history. */
+export class Target implements MonitorControl {
+  readonly machine: Machine;
+  readonly points: Points;
+  readonly monitor: Monitor;
+  readonly onStop = new Listeners<[event: StopEvent]>();
+  /** Attached, running or in the past: one of them may have changed. */
+  readonly onChange = new Listeners<[]>();
+  /** What the guest prints, without what it prints again when its past is replayed. */
+  readonly onOutput = new Listeners<[byte: number]>();
+  isAttached = false;
+  /** The hart that the last stop was about. */
+  lastHart: Hart;
+
+  private history: History | undefined;
+  private travel: TimeTravel | undefined;
+  private readonly stepper: Stepper;
+  private motion: Motion = {};
+  private pendingSlice: NodeJS.Immediate | undefined;
+  private waitingKeys: number[] = [];
+  /** Whether some harts may still be kept from running. */
+  private isFocused = false;
+  private ranBeforeAttach = false;
+  private endsWithRecording = false;
+
+  constructor(
+    private readonly runner: Runner,
+    readonly quit: () => void,
+    private readonly historyBytes?: number,
+  ) {
+    const { machine } = runner;
+    this.machine = machine;
+    this.lastHart = machine.harts[0];
+    this.points = new Points(machine.debugPoints);
+    this.stepper = new Stepper(machine);
+    this.monitor = new Monitor(machine, this, [historyCommand(() => this.history)]);
+    machine.onOutput.add((byte) => this.history?.isRepeating || this.onOutput.emit(byte));
+    runner.onHalt.add((halt) => this.halted(halt));
+    runner.onBurst.add(() => this.history?.checkpointIfDue());
+  }
+
+  get isRunning(): boolean {
+    return this.runner.isRunning || this.pendingSlice !== undefined;
+  }
+
+  get isInPast(): boolean {
+    return this.history?.isInPast ?? false;
+  }
+
+  attach(): void {
+    this.isAttached = true;
+    this.ranBeforeAttach = this.isRunning;
+    this.onChange.emit();
+  }
+
+  /** A machine that the debugger found running, or leaves running, runs on with all its harts. */
+  release(): void {
+    const runsOn = this.isRunning || this.ranBeforeAttach;
+    this.isAttached = false;
+    this.points.clear();
+    if (runsOn) this.start();
+    this.onChange.emit();
+  }
+
+  /** From now on the machine can come back here. False if a disk could not follow it. */
+  startHistory(): boolean {
+    if (!this.history && History.canRecord(this.machine)) {
+      this.history = new History(this.machine, this.monitor.traps, this.historyBytes);
+      this.travel = new TimeTravel(this.history);
+      this.history.onBranch.add(() => {
+        this.isFocused = true;
+      });
+    }
+    return this.history !== undefined;
+  }
+
+  /** Takes a new machine through a recorded run, and waits at its end. */
+  async play(recording: Recording): Promise<void> {
+    this.startHistory();
+    if (!this.history) throw new TypeError('a recording needs disks that can be saved and restored');
+    for (const _ of this.history.adopt(recording)) {
+      this.runner.onBurst.emit();
+      await new Promise(setImmediate);
+    }
+    this.endsWithRecording = true;
+    this.lastHart = this.machine.currentHart;
+  }
+
+  forward(motion: Motion): void {
+    this.begin(motion, this.goForward(motion));
+  }
+
+  /** Does nothing before `startHistory`. */
+  backward(motion: Motion): void {
+    this.stepper.forget();
+    if (this.travel) this.begin(motion, this.travel.backward(motion));
+  }
+
+  start(): void {
+    this.forward({});
+  }
+
+  stop(): void {
+    if (this.isRunning) this.finish({ reason: 'interrupt', hart: this.likeliestHart().id });
+  }
+
+  reset(): void {
+    this.input({ type: 'reset' });
+  }
+
+  /** Keys wait while the machine is in its past. Any other input there starts a new future. */
+  input(input: Input): void {
+    if (input.type === 'keys' && this.isInPast) {
+      for (const key of input.bytes.subarray(0, MOST_WAITING_KEYS - this.waitingKeys.length))
+        this.waitingKeys.push(key);
+    } else {
+      if (this.pendingSlice) this.stop();
+      this.runner.input(input);
+    }
+  }
+
+  askMonitor(hart: Hart, line: string): string {
+    this.monitor.hart = hart;
+    return this.monitor.execute(line);
+  }
+
+  /** Returns nothing if it leaves the machine running in the present. */
+  private *goForward(motion: Motion): Job<StopEvent | undefined> {
+    if (this.travel && this.isInPast) {
+      const event = yield* this.travel.forward(motion);
+      if (event) return event;
+      if (this.endsWithRecording) return { reason: 'edge', edge: 'end', hart: this.likeliestHart().id };
+    }
+    this.unfocus();
+    if (this.waitingKeys.length > 0) this.input({ type: 'keys', bytes: Uint8Array.from(this.waitingKeys.splice(0)) });
+    if (motion.stepped) {
+      const event = this.stepper.step(motion.stepped, motion);
+      this.runner.onBurst.emit();
+      if (event.reason !== 'exit') return event;
+    }
+    this.stepper.forget();
+    this.isFocused = motion.only !== undefined;
+    if (motion.only) this.machine.input({ type: 'focus', harts: motion.only });
+    this.runner.start();
+    return undefined;
+  }
+
+  private begin(motion: Motion, job: Job<StopEvent | undefined>): void {
+    this.standStill();
+    this.motion = motion;
+    this.work(job);
+  }
+
+  private work(job: Job<StopEvent | undefined>): void {
+    this.pendingSlice = undefined;
+    const deadline = performance.now() + SLICE_MS;
+    let progress = job.next();
+    while (!progress.done && performance.now() < deadline) progress = job.next();
+    if (!progress.done) this.pendingSlice = setImmediate(() => this.work(job));
+    if (progress.value) this.finish(progress.value);
+    else this.onChange.emit();
+  }
+
+  private halted(halt: Halt): void {
+    this.finish(halt.reason === 'paused' ? { reason: 'interrupt', hart: this.likeliestHart().id } : halt);
+  }
+
+  private finish(event: StopEvent): void {
+    this.standStill();
+    if (event.reason !== 'exit') this.lastHart = this.machine.harts[event.hart];
+    this.onStop.emit(event);
+    this.onChange.emit();
+  }
+
+  private standStill(): void {
+    this.runner.stop();
+    clearImmediate(this.pendingSlice);
+    this.pendingSlice = undefined;
+    this.unfocus();
+  }
+
+  private unfocus(): void {
+    if (!this.isFocused || this.isInPast) return;
+    this.isFocused = false;
+    this.machine.input({ type: 'focus' });
+  }
+
+  /** Whom to name for a stop that no hart caused: one that gdb resumed, and if possible one that has work. */
+  private likeliestHart(): Hart {
+    const { machine, motion } = this;
+    const resumed = [machine.currentHart, ...machine.harts].filter(({ id }) => motion.only?.includes(id) ?? true);
+    return motion.stepped ?? resumed.find((hart) => machine.activityOf(hart) === 'running') ?? resumed[0];
+  }
+}

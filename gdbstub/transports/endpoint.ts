@@ -1,0 +1,30 @@
+import type { Address } from './address.js';
+
+export interface TcpEndpoint extends Address {
+  transport: 'tcp';
+}
+
+export interface WebSocketEndpoint extends Address {
+  transport: 'ws';
+  /** What a client must present. Required beyond loopback. */
+  token?: string;
+  /** The web pages that may connect, such as `https://ide.example.org`. */
+  origins?: readonly string[];
+  /** PEM text. With it the endpoint is `wss`. */
+  tls?: { cert: string; key: string };
+}
+
+/** Plain data, so it can be posted to a worker. */
+export type Endpoint = TcpEndpoint | WebSocketEndpoint;
+
+export interface Listener {
+  port: number;
+  /** Stops listening, and hangs up on every client. */
+  close(): void;
+}
+
+/** Clients that have not said anything yet hold no claim on the machine, but each costs a descriptor. */
+export const MAX_CLIENTS = 64;
+
+/** Where the server and the bridge look for the token, which a command line would show to other users. */
+export const TOKEN_VARIABLE = 'XV6LAB_GDB_TOKEN';
