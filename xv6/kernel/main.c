@@ -4,14 +4,27 @@
 #include "kernel/page_table.h"
 #include "kernel/task.h"
 
-static int booted;
+static int booted, harts_starting;
+
+// Gives the other harts time to announce themselves, so that no line of theirs lands after the prompt.
+static void wait_for_other_harts(void) {
+  uint64 deadline = clock_now() + TIME_SLICE;
+  while (clock_now() < deadline || __atomic_load_n(&harts_starting, __ATOMIC_RELAXED) > 0) {
+    hart_set_alarm(clock_now() + TIME_SLICE);
+    hart_doze();
+    serve_interrupts();
+  }
+}
 
 // Every hart arrives here from boot.S, in supervisor mode with paging off.
 _Noreturn void main(int hart_id) {
   hart_init(hart_id);
-  if (hart_id == 0) page_table_init();
-  else
+  if (hart_id == 0) {
+    page_table_init();
+  } else {
+    __atomic_fetch_add(&harts_starting, 1, __ATOMIC_RELAXED);
     while (!__atomic_load_n(&booted, __ATOMIC_ACQUIRE)) continue;
+  }
 
   kernel_lock();
   page_table_load(NULL);
@@ -21,10 +34,12 @@ _Noreturn void main(int hart_id) {
     printf("\nxv6 kernel is booting\n\n");
     frame_init();
     disk_init();
-    task_start_init();
     __atomic_store_n(&booted, 1, __ATOMIC_RELEASE);
+    wait_for_other_harts();
+    task_start_init();
   } else {
     printf("hart %d starting\n", hart_id);
+    __atomic_fetch_sub(&harts_starting, 1, __ATOMIC_RELAXED);
   }
   sched_run();
 }
