@@ -6,7 +6,8 @@ import type { Mmu } from '../mmu/mmu.js';
 import type { Ram } from '../mmu/ram.js';
 import type { Hart } from './hart.js';
 import { step } from './interpreter.js';
-import { PC, SLOT_COUNT } from './state.js';
+import { Status } from './privileged.js';
+import { PC, SLOT_COUNT, STATUS_GATE } from './state.js';
 
 /** The hart stands before the instruction, which has had no effect yet. */
 export type DebugStop =
@@ -74,6 +75,20 @@ export class Executor {
       atBlockStart = false;
       while (!atBlockStart && words[BUDGET] > 0 && !this.halted) atBlockStart = this.interpret(hart);
     }
+    return this.end(hart);
+  }
+
+  /** Like `run`, but it also ends as soon as the hart is preemptible. */
+  runUntilPreemptible(hart: Hart, budget: number): number {
+    const { words, translator } = this;
+    this.begin(hart, budget);
+    while (words[BUDGET] > 0 && !this.halted && !hart.isPreemptible) {
+      // Translated code cannot change mode, and with this it cannot turn interrupts on either.
+      hart.words[STATUS_GATE * 2] |= Status.SIE;
+      if (!hart.interruptReady) translator?.run(hart, false);
+      if (words[BUDGET] > 0) this.interpret(hart);
+    }
+    hart.updateInterrupts();
     return this.end(hart);
   }
 

@@ -2,7 +2,7 @@ import type { Alarm, Clock } from '../clock.js';
 import type { Mmu } from '../mmu/mmu.js';
 import { Pmp } from './pmp.js';
 import { Interrupt, Mode, SSTATUS_WRITABLE, STATUS_AT_RESET, Status } from './privileged.js';
-import { NO_RESERVATION, PC, SLOT_COUNT, Slot, STATE_SLOTS } from './state.js';
+import { NO_RESERVATION, PC, SLOT_COUNT, Slot, STATE_SLOTS, STATUS_GATE } from './state.js';
 
 /** What a hart needs from the machine around it. */
 export interface Platform {
@@ -144,7 +144,7 @@ export class Hart {
   updateInterrupts(): void {
     const pending = this.interruptsHeld ? 0 : this.pendingInterrupts;
     this.interruptReady = pending !== 0 && (pending & this.unmaskedInterrupts) !== 0;
-    this.words[Slot.STATUS_GATE * 2] = (SSTATUS_WRITABLE & ~HARMLESS_STATUS) | (pending ? Status.SIE : 0);
+    this.words[STATUS_GATE * 2] = (SSTATUS_WRITABLE & ~HARMLESS_STATUS) | (pending ? Status.SIE : 0);
   }
 
   updateSupervisorTimer(): void {

@@ -16,16 +16,14 @@ export function step(hart: Hart, profile: Profile): boolean {
   } else {
     try {
       const instruction = decode(hart.platform.mmu.fetch());
-      const { execute, translation } = instruction.operation;
       const following = (words[PC * 2] + instruction.length) | 0;
       profile.markExecuted(words[PC * 2], instruction.bits);
       words[NEXT_PC * 2] = following;
       words[NEXT_PC * 2 + 1] = words[PC * 2 + 1] + (following >>> 0 < instruction.length ? 1 : 0);
       x[IMMEDIATE] = instruction.imm;
-      execute(x, instruction, hart);
+      instruction.operation.execute(x, instruction, hart);
       words[0] = words[1] = 0;
-      startsBlock =
-        words[NEXT_PC * 2] !== following || translation.kind === 'interpreted' || translation.kind === 'csr';
+      startsBlock = words[NEXT_PC * 2] !== following || instruction.mayEndRegion;
     } catch (thrown) {
       if (!(thrown instanceof Exception)) throw thrown;
       takeException(hart, thrown.cause, thrown.value);

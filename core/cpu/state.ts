@@ -34,15 +34,13 @@ export const Slot = {
   MINSTRET: 58,
   /** The address of the last `lr`, or NO_RESERVATION. */
   RESERVATION: 59,
-  /** The bits of `sstatus` that translated code must leave to the interpreter to change. */
-  STATUS_GATE: 60,
   FCSR: 61,
   PMPCFG0: 62,
   PMPADDR0: 64,
   F0: 80,
 } as const;
 
-/** Slots from here on only carry values within one instruction. */
+/** Slots from here on are the emulator's working storage, and no part of the machine's state. */
 export const STATE_SLOTS = 112;
 
 export const NEXT_PC = STATE_SLOTS;
@@ -52,7 +50,10 @@ export const IMMEDIATE = STATE_SLOTS + 1;
 export const ADDRESS = STATE_SLOTS + 2;
 export const DATA = STATE_SLOTS + 3;
 
-export const SLOT_COUNT = STATE_SLOTS + 4;
+/** The bits of `sstatus` that translated code must leave to the interpreter to change. */
+export const STATUS_GATE = STATE_SLOTS + 4;
+
+export const SLOT_COUNT = STATE_SLOTS + 5;
 
 export const NO_RESERVATION = -1n;
 

@@ -21,6 +21,7 @@ function build(operation: Operation, bits: number, registers: number[], immediat
     rs1: fields.rs1 ? registers[1] : 0,
     rs2: fields.rs2 ? registers[2] : IMMEDIATE,
     imm: immediate ? BigInt(readImmediate(immediate, bits)) : 0n,
+    mayEndRegion: operation.translation.kind === 'interpreted' || operation.translation.kind === 'csr',
   };
 }
 

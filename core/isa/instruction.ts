@@ -40,6 +40,8 @@ export interface Instruction {
   readonly rs1: number;
   readonly rs2: number;
   readonly imm: bigint;
+  /** Translated code may have to stop before it, and so should start again after it. */
+  readonly mayEndRegion: boolean;
 }
 
 /** Parses a bit pattern, most significant bit first. A dash is any bit, and spaces are for the eye. */

@@ -1,7 +1,7 @@
 // The WebAssembly for one instruction that does not jump. Whatever is unusual leaves for the interpreter.
 import { csrByNumber } from '../cpu/csr-table.js';
 import { Status } from '../cpu/privileged.js';
-import { NO_RESERVATION, Slot } from '../cpu/state.js';
+import { NO_RESERVATION, Slot, STATUS_GATE } from '../cpu/state.js';
 import type { Translation } from '../isa/instruction.js';
 import { type Code, when } from '../wasm/code.js';
 import { i32, i64, local, SIGNED_LOADS, STORES, UNSIGNED_LOADS } from '../wasm/ops.js';
@@ -78,7 +78,7 @@ function emitCsr(step: Step, translation: Translation & { kind: 'csr' }, bailOut
   const wanted = translation.emit(OLD, translation.immediate ? i64.const(rs1) : firstOperand(step));
   const write = [
     local.set(Local.NEW, i64.and(i64.xor(wanted, OLD), i64.const(writeMask))),
-    gated ? bailOut(anyOf(NEW, loadSlot(Slot.STATUS_GATE))) : [],
+    gated ? bailOut(anyOf(NEW, loadSlot(STATUS_GATE))) : [],
     storeSlot(slot, i64.xor(OLD, NEW)),
   ];
   return [

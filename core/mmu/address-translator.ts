@@ -59,7 +59,7 @@ export class AddressTranslator {
     }
     if (!found) {
       found =
-        tlbs.find((tlb) => tlb.root >= 0 && tlb.tablePages.length === 0) ??
+        tlbs.find((tlb) => tlb.root >= 0 && tlb.tables.size === 0) ??
         tlbs.reduce((oldest, tlb) => (tlb.lastUsed < oldest.lastUsed ? tlb : oldest));
       this.guards.flush(found);
       found.root = root;
@@ -108,7 +108,10 @@ export class AddressTranslator {
       guards.beforeHarmlessWrite(at, 1);
       ram.bytes[at] |= missing;
     }
-    for (let i = 0; i < walk.depth; i++) guards.guardTable(pageAt(ram.locate(walk.entries[i], 8)), tlb);
+    for (let i = 0; i < walk.depth; i++) {
+      const entry = i === walk.depth - 1 ? tlb.entryFor(low) : undefined;
+      guards.guardTable(pageAt(ram.locate(walk.entries[i], 8)), tlb, entry, access === Access.FETCH);
+    }
     return walk.physical;
   }
 }

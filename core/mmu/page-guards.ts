@@ -4,6 +4,7 @@ import { ADDEND, NO_TAG, Tlb, WRITE_TAG } from './tlb.js';
 
 /** How many TLB entries may grant writes to one page at a time. One more takes the place of the oldest. */
 const WRITERS_PER_PAGE = 4;
+const MOST_LISTED_ENTRIES = 2048;
 
 /**
  * Keeps the TLBs and translated code in step with memory, so that neither is ever stale and no guest can see them.
@@ -32,11 +33,18 @@ export class PageGuards {
     this.writers = new Int32Array(ram.pageCount * WRITERS_PER_PAGE);
   }
 
-  guardTable(page: number, tlb: Tlb): void {
-    if (this.tableUsers[page] & tlb.bit) return;
-    this.revokeWriters(page);
-    this.tableUsers[page] |= tlb.bit;
-    tlb.tablePages.push(page);
+  /** `entry` is the one being filled, if this page holds its leaf. */
+  guardTable(page: number, tlb: Tlb, entry: number | undefined, fetched: boolean): void {
+    let use = tlb.tables.get(page);
+    if (!use) {
+      this.revokeWriters(page);
+      this.tableUsers[page] |= tlb.bit;
+      use = { entries: [], fetched };
+      tlb.tables.set(page, use);
+    }
+    use.fetched ||= fetched;
+    if (entry === undefined || use.entries?.length === MOST_LISTED_ENTRIES) use.entries = undefined;
+    else if (use.entries?.at(-1) !== entry) use.entries?.push(entry);
   }
 
   guardCode(page: number, start: number, end: number, tlb: Tlb): void {
@@ -70,7 +78,8 @@ export class PageGuards {
   beforeWrite(offset: number, length: number): void {
     for (let at = offset, end = offset + length; at < end; at = (at | PAGE_OFFSET_MASK) + 1) {
       const page = pageAt(at);
-      for (let users = this.tableUsers[page]; users !== 0; users &= users - 1) this.flush(this.lowestOf(users));
+      for (let users = this.tableUsers[page]; users !== 0; users &= users - 1)
+        this.dropTable(page, this.lowestOf(users));
       this.beforeHarmlessWrite(at, end - at);
     }
   }
@@ -87,8 +96,8 @@ export class PageGuards {
 
   flush(tlb: Tlb): void {
     tlb.clearEntries();
-    for (const page of tlb.tablePages) this.tableUsers[page] &= ~tlb.bit;
-    tlb.tablePages.length = 0;
+    for (const page of tlb.tables.keys()) this.tableUsers[page] &= ~tlb.bit;
+    tlb.tables.clear();
     this.clearLinks(tlb);
   }
 
@@ -102,6 +111,19 @@ export class PageGuards {
   flushAll(): void {
     for (const tlb of this.tlbs) this.flush(tlb);
     for (let page = 0; page < this.ram.pageCount; page++) if (this.codeEnds[page] !== 0) this.dropCode(page);
+  }
+
+  /** A growing heap changes one table of leaves again and again; the rest of its translations stay. */
+  private dropTable(page: number, tlb: Tlb): void {
+    const use = tlb.tables.get(page);
+    if (!use?.entries) {
+      this.flush(tlb);
+      return;
+    }
+    for (const entry of use.entries) tlb.clearTags(entry);
+    if (use.fetched) this.clearLinks(tlb);
+    tlb.tables.delete(page);
+    this.tableUsers[page] &= ~tlb.bit;
   }
 
   private dropCode(page: number): void {

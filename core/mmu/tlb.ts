@@ -23,6 +23,14 @@ export const ADDEND = TlbField.ADDEND >> 2;
 const IN_USE = TlbField.IN_USE >> 2;
 const JUMP_REGION = JumpField.REGION >> 2;
 
+/** What was learnt from one page of a page table. */
+export interface TableUse {
+  /** The entries filled from its leaves. Undefined if more than that depends on it. */
+  entries: number[] | undefined;
+  /** Code was fetched through it. */
+  fetched: boolean;
+}
+
 /**
  * What is cached for one regime (a root page table, a privilege and a PMP setting): address translations, and the
  * regions that may run there. Harts in the same regime share it. Addresses are passed as 32-bit halves.
@@ -36,8 +44,9 @@ export class Tlb {
   flags = -1;
   pmpSignature = '';
   lastUsed = 0;
-  /** The pages of RAM that its entries, and its links, depend on. */
-  readonly tablePages: number[] = [];
+  /** The pages of RAM that its entries depend on, and how. */
+  readonly tables = new Map<number, TableUse>();
+  /** The pages of RAM that its links depend on. */
   readonly codePages: number[] = [];
   private readonly usedEntries: number[] = [];
   private readonly usedLinks: number[] = [];
@@ -121,7 +130,7 @@ export class Tlb {
     return (this.base + JUMP_CACHE_AT + (((low >>> 1) & (JUMP_ENTRIES - 1)) << JUMP_ENTRY_SHIFT)) >> 2;
   }
 
-  private clearTags(entry: number): void {
+  clearTags(entry: number): void {
     this.words[entry + READ_TAG] = this.words[entry + WRITE_TAG] = this.words[entry + FETCH_TAG] = NO_TAG;
   }
 }

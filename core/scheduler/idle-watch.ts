@@ -11,16 +11,17 @@ import {
   stateOf,
 } from './loop-study.js';
 
-/** A turn with a purpose. `check` runs one period of a known loop at full speed; the others are interpreted. */
+/** A turn with a purpose. A `study` is interpreted; a `check` runs one period of a known loop at full speed. */
 type Probe =
-  | { kind: 'study'; length: number; study: Study; volatileReads: number; retried: boolean }
-  | { kind: 'check'; length: number; loop: IdleLoop; start: Int32Array; values: Int32Array; volatileReads: number }
-  | { kind: 'settle'; length: number; loop: IdleLoop };
+  | { kind: 'study'; length: number; study: Study; volatileReads: number; steps: number }
+  | { kind: 'check'; length: number; loop: IdleLoop; start: Int32Array; values: Int32Array; volatileReads: number };
 
 export interface IdleWatchState {
-  /** Hashes of the registers at the ends of recent turns. */
+  /** Hashes of the registers at the ends of recent turns, each followed by its turn's number. */
   recent: Int32Array;
+  turns: number;
   known: IdleLoop[];
+  failedChecks: number;
   probe: Probe | undefined;
   /** The loop to check in the next turn, or the length of the study to make. */
   next: IdleLoop | number | undefined;
@@ -30,16 +31,21 @@ export interface IdleWatchState {
   nextLongStudyAt: number;
 }
 
-const RECENT_TURNS = 1024;
+const RECENT_TURNS = 256;
+/** A study starts over at these steps: the hart may not have been in its loop yet, or had old values on its stack. */
+const FRESH_STARTS = [16, 1024, 1 << 15];
 const KNOWN_LOOPS = 8;
-const SHORT_STUDY = 32;
+const CHECKS_BEFORE_DOUBT = 32;
+const SHORT_STUDY = 64;
 const LONG_STUDY = 1 << 17;
 const LEAST_PATIENCE = 1 << 20;
 const MOST_PATIENCE = 1 << 30;
 
 const freshState = (): IdleWatchState => ({
-  recent: new Int32Array(RECENT_TURNS),
+  recent: new Int32Array(2 * RECENT_TURNS),
+  turns: 0,
   known: [],
+  failedChecks: 0,
   probe: undefined,
   next: undefined,
   parked: undefined,
@@ -66,12 +72,17 @@ export class IdleWatch {
 
   /** Whether the current turn must be interpreted, with `noteAccess` and `afterStep` called. */
   get isTracing(): boolean {
-    return this.state.probe !== undefined && this.state.probe.kind !== 'check';
+    return this.state.probe?.kind === 'study';
   }
 
   /** Whether the hart is parked, or in a loop where it may soon be. */
   get seemsIdle(): boolean {
     return this.state.parked !== undefined || this.knownLoopHere() !== undefined;
+  }
+
+  /** A long study must not meet a held lock, so the other harts should first get out of the way. */
+  get wantsQuiet(): boolean {
+    return this.state.next === LONG_STUDY;
   }
 
   get memoryChanged(): boolean {
@@ -91,7 +102,7 @@ export class IdleWatch {
     const { volatileReads } = hart;
     state.next = undefined;
     if (typeof next === 'number') {
-      state.probe = { kind: 'study', length: next, study: beginStudy(hart), volatileReads, retried: false };
+      state.probe = { kind: 'study', length: next, study: beginStudy(hart), volatileReads, steps: 0 };
     } else if (next) {
       const [start, values] = [stateOf(hart), this.valuesOf(next)];
       state.probe = { kind: 'check', length: next.period, loop: next, start, values, volatileReads };
@@ -108,41 +119,33 @@ export class IdleWatch {
   afterStep(): boolean {
     const { state, hart } = this;
     const { probe } = state;
-    if (probe?.kind === 'settle') return this.parkIfSafe(probe.loop);
     if (probe?.kind !== 'study' || hart.volatileReads !== probe.volatileReads) return true;
     const found = noteStep(probe.study, this.memory, hart);
-    if (found === undefined) return false;
-    if (found === 'changed') {
-      // The first time round may still overwrite what other code left on the stack.
-      probe.study = beginStudy(hart);
-      probe.retried = !probe.retried;
-      return !probe.retried;
-    }
+    if (!found && FRESH_STARTS.includes(++probe.steps)) probe.study = beginStudy(hart);
+    if (!found) return false;
     // Parked in the middle, it might hold a lock for ever.
     if (probe.study.writes && !found.preemptible) return true;
     if (found.preemptible && found.period > SHORT_STUDY) state.known = [found, ...state.known].slice(0, KNOWN_LOOPS);
-    if (found.period > SHORT_STUDY) {
-      state.patience = LEAST_PATIENCE;
-      state.nextLongStudyAt = 0;
-    }
-    state.probe = { kind: 'settle', length: probe.length, loop: found };
-    return this.parkIfSafe(found);
+    if (found.period > SHORT_STUDY) state.patience = LEAST_PATIENCE;
+    this.parkIfSafe(found);
+    return true;
   }
 
-  /** Returns a number of steps by which the turn goes on, or 0 if it is over. */
-  endTurn(): number {
+  endTurn(yielded: boolean): void {
     const { state, hart } = this;
     const { probe } = state;
     state.probe = undefined;
-    if (state.parked || hart.waiting) return 0;
-    if (probe?.kind === 'check' && this.passes(probe) && !this.parkIfSafe(probe.loop)) {
-      state.probe = { kind: 'settle', length: probe.loop.period, loop: probe.loop };
-      return probe.loop.period;
+    if (probe?.kind === 'check' && this.passes(probe)) this.parkIfSafe(probe.loop);
+    if (probe?.kind === 'study' && probe.length === LONG_STUDY && !state.parked) {
+      state.nextLongStudyAt = hart.steps + state.patience;
+      state.patience = Math.min(state.patience * 2, MOST_PATIENCE);
     }
-    if (probe || state.parked) return 0;
-    state.next = this.hasBeenHere() ? this.nextStudy() : undefined;
-    if (state.next !== LONG_STUDY) state.next = this.knownLoopHere() ?? state.next;
-    return 0;
+    if (probe || hart.waiting || this.wantsQuiet) return;
+    const turnsAgo = this.turnsSinceHere();
+    const known = hart.isPreemptible ? this.knownLoopHere() : undefined;
+    // A known loop comes first, unless it keeps failing its check: then it may have changed.
+    if (known && state.failedChecks++ < CHECKS_BEFORE_DOUBT) state.next = known;
+    else state.next = this.studyAfter(turnsAgo, yielded) ?? known;
   }
 
   cancelProbe(): void {
@@ -170,20 +173,18 @@ export class IdleWatch {
     return this.hart.volatileReads === volatileReads && isInState(this.hart, start) && this.holds(loop, values);
   }
 
-  private parkIfSafe(loop: IdleLoop): boolean {
-    if (loop.preemptible && !this.hart.isPreemptible) return false;
-    this.state.parked = { loop, values: this.valuesOf(loop) };
-    const { known } = this.state;
-    if (known.indexOf(loop) > 0) this.state.known = [loop, ...known.filter((other) => other !== loop)];
-    return true;
+  private parkIfSafe(loop: IdleLoop): void {
+    const { state } = this;
+    if (loop.preemptible && !this.hart.isPreemptible) return;
+    state.parked = { loop, values: this.valuesOf(loop) };
+    state.failedChecks = 0;
+    if (state.known.indexOf(loop) > 0) state.known = [loop, ...state.known.filter((other) => other !== loop)];
   }
 
-  private nextStudy(): number {
-    const { state, hart } = this;
-    if (hart.steps < state.nextLongStudyAt) return SHORT_STUDY;
-    state.nextLongStudyAt = hart.steps + state.patience;
-    state.patience = Math.min(state.patience * 2, MOST_PATIENCE);
-    return LONG_STUDY;
+  private studyAfter(turnsAgo: number, yielded: boolean): number | undefined {
+    if (yielded) return turnsAgo === 1 ? SHORT_STUDY : undefined;
+    if (turnsAgo !== Infinity && this.hart.steps >= this.state.nextLongStudyAt) return LONG_STUDY;
+    return turnsAgo <= 2 ? SHORT_STUDY : undefined;
   }
 
   private knownLoopHere(): IdleLoop | undefined {
@@ -191,14 +192,17 @@ export class IdleWatch {
     return this.state.known.find((loop) => loop.places.has(place));
   }
 
-  private hasBeenHere(): boolean {
+  private turnsSinceHere(): number {
     const { words } = this.hart;
+    const { recent } = this.state;
+    const turn = ++this.state.turns | 0;
     let hash = 0;
     for (let word = 2; word <= PC * 2; word += 2) hash = Math.imul(hash ^ words[word] ^ (hash >>> 15), 0x2c1b3c6d);
-    const index = (hash >>> 16) % RECENT_TURNS;
-    const repeated = this.state.recent[index] === hash;
-    this.state.recent[index] = hash;
-    return repeated;
+    const at = 2 * ((hash >>> 16) % RECENT_TURNS);
+    const since = recent[at] === hash ? (turn - recent[at + 1]) | 0 : Infinity;
+    recent[at] = hash;
+    recent[at + 1] = turn;
+    return since;
   }
 
   private valuesOf({ footprint }: IdleLoop): Int32Array {

@@ -51,15 +51,15 @@ export function noteAccess(study: Study, memory: Int32Array, offset: number, siz
   }
 }
 
-/** Returns the loop once it has closed, or `changed` if the registers came back but memory did not. */
-export function noteStep(study: Study, memory: Int32Array, hart: Hart): IdleLoop | 'changed' | undefined {
+/** Returns the loop once it has closed. The registers alone may come back sooner, while the stack differs. */
+export function noteStep(study: Study, memory: Int32Array, hart: Hart): IdleLoop | undefined {
   const code = hart.platform.mmu.peek(hart.words[PC * 2 + 1], hart.words[PC * 2], Access.FETCH);
   if (code >= 0) noteAccess(study, memory, code, 2);
   study.period++;
   study.places.add(placeOf(hart));
   study.preemptible ||= hart.isPreemptible;
   if (!isInState(hart, study.start)) return undefined;
-  for (const [word, first] of study.touched) if (memory[word] !== first) return 'changed';
+  for (const [word, first] of study.touched) if (memory[word] !== first) return undefined;
   const { period, places, preemptible } = study;
   return { period, places, preemptible, footprint: Int32Array.from(study.touched.keys()) };
 }

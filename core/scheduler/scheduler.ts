@@ -12,6 +12,8 @@ interface Turn {
   /** Harts run side by side in guest time, so with more of them awake each step moves the clock less. */
   stepsPerTick: number;
   endsAt: number;
+  /** An `ordinary` turn may be followed at once by a `tail`, which ends where the hart can hold no spin lock. */
+  kind: 'ordinary' | 'probe' | 'tail';
 }
 
 interface Progress {
@@ -27,6 +29,8 @@ interface Progress {
   nextPollAt: number;
   /** The hart that was last woken to look for work. */
   scout: number;
+  /** The hart that waits to make a long study. Until it has, the others only run tails. */
+  student: number;
 }
 
 export interface SchedulerState {
@@ -45,6 +49,7 @@ export interface SchedulerOptions {
 // Turn lengths as powers of two. Short ones let races happen, and long ones carry most of the work.
 const SHORTEST_TURN = 9;
 const LONGEST_TURN = 17;
+const LONGEST_TAIL = 2048;
 const WAKING_ALLOWANCE = 2048;
 const LEAST_POLL_INTERVAL = 1 << 14;
 const MOST_POLL_INTERVAL = 1 << 21;
@@ -78,6 +83,7 @@ export class Scheduler {
       pollInterval: LEAST_POLL_INTERVAL,
       nextPollAt: 0,
       scout: NOBODY,
+      student: NOBODY,
     };
   }
 
@@ -122,6 +128,8 @@ export class Scheduler {
       hart.platform.mmu.observer = watch.noteAccess;
       taken = executor.trace(hart, budget, () => watch.afterStep() && this.cutTurn());
       hart.platform.mmu.observer = undefined;
+    } else if (turn.kind === 'tail') {
+      taken = executor.runUntilPreemptible(hart, budget);
     } else {
       taken = executor.run(hart, budget);
     }
@@ -133,17 +141,21 @@ export class Scheduler {
   /** Ends the turn if it is over, and starts one if it can. Also follows each change from outside. */
   settle(): void {
     const { progress } = this;
-    const { turn } = progress;
-    if (turn && (this.yieldRequested || turn.used === turn.length)) this.endTurn(turn);
-    this.yieldRequested = false;
-    if (progress.turn || this.beginTurn()) return;
-    this.options.onIdle();
-    this.beginTurn();
+    for (;;) {
+      const { turn } = progress;
+      if (turn && !this.isOver(turn)) return;
+      if (turn) this.endTurn(turn);
+      this.yieldRequested = false;
+      if (progress.turn || this.beginTurn()) continue;
+      this.options.onIdle();
+      if (!this.beginTurn()) return;
+    }
   }
 
   /** Ends the turn, wakes every parked hart, and lets only the given set run from here on. */
   restart(allowed = this.progress.allowed): void {
     this.progress.allowed = allowed;
+    this.progress.student = NOBODY;
     for (const watch of this.watches) {
       watch.cancelProbe();
       if (watch.parkedIn) watch.wake();
@@ -163,19 +175,32 @@ export class Scheduler {
     for (const [id, state] of watches.entries()) this.watches[id].restore(state);
   }
 
+  private isOver({ hart, kind, length, used }: Turn): boolean {
+    return this.yieldRequested || used === length || (kind === 'tail' && this.harts[hart].isPreemptible);
+  }
+
   private cutTurn(): void {
-    this.yieldRequested = true;
+    this.yieldRequested = this.progress.turn !== undefined;
     this.executor.halt();
   }
 
   private endTurn(turn: Turn): void {
     const { progress } = this;
     const watch = this.watches[turn.hart];
-    const extension = watch.endTurn();
-    if (extension > 0) {
-      turn.length = turn.used + extension;
+    // A hart that is alone or idle races with nobody, and stopping it inside a lock would only hold up the others.
+    const alone = turn.stepsPerTick === this.options.stepsPerTick;
+    if (
+      turn.kind === 'ordinary' &&
+      !this.yieldRequested &&
+      !this.harts[turn.hart].isPreemptible &&
+      (alone || watch.seemsIdle)
+    ) {
+      turn.kind = 'tail';
+      turn.length += LONGEST_TAIL;
       return;
     }
+    watch.endTurn(this.yieldRequested);
+    if (watch.wantsQuiet && progress.student === NOBODY) progress.student = turn.hart;
     if (progress.scout === turn.hart) {
       // Where one hart found work, there may be some for the next.
       if (!watch.seemsIdle) {
@@ -206,11 +231,15 @@ export class Scheduler {
   }
 
   private planTurn(hart: number, awake: number): Turn {
+    const { progress } = this;
     const { now, nextAlarm } = this.clock;
+    if (progress.student === hart) progress.student = NOBODY;
+    const probe = progress.student === NOBODY ? this.watches[hart].beginTurn() : undefined;
+    const kind = probe ? 'probe' : progress.student === NOBODY ? 'ordinary' : 'tail';
+    const wanted = probe ?? (kind === 'tail' ? LONGEST_TAIL : this.drawLength(hart, awake === 1));
     const stepsPerTick = this.options.stepsPerTick * awake;
-    const wanted = this.watches[hart].beginTurn() ?? this.drawLength(hart, awake === 1);
     const length = Math.max(1, Math.min(wanted, (nextAlarm - now) * stepsPerTick));
-    return { hart, length, used: 0, stepsPerTick, endsAt: now + length / stepsPerTick };
+    return { hart, length, used: 0, stepsPerTick, endsAt: now + length / stepsPerTick, kind };
   }
 
   private drawLength(hart: number, alone: boolean): number {
