@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { judgeConsole, linesOf, quoteLine } from './judge.js';
 import type { RunResult } from './report.js';
+import { describeEnding } from './report-text.js';
 import type { RubricRun, RubricTest } from './rubric/rubric.js';
 import { Session } from './session.js';
 import type { System } from './system.js';
@@ -75,6 +76,7 @@ export async function runBoot(job: BootJob, onProgress: (progress: BootProgress)
     ...(failed && { lastLines: lines.slice(-LAST_LINES).map(quoteLine).join('\n') }),
   };
   const recording =
-    failed && session.recorder.serialise({ at: machine.steps, summary: reason ?? `${failed.name} failed` });
+    failed &&
+    session.record(outcome.ending === 'prompt' ? `${failed.name} failed` : `${run.name} ${describeEnding(result)}`);
   return { result, messages, console, recording, notices };
 }

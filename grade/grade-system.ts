@@ -7,7 +7,15 @@ import { BACKSTOP_SECONDS, bootInWorker } from './boot-in-worker.js';
 import type { GradeListener } from './events.js';
 import { judgeFile } from './judge.js';
 import { DEFAULT_LIMITS } from './limits.js';
-import { type Artifact, type Graded, makeReport, type Report, type TestResult, testResult } from './report.js';
+import {
+  type Artifact,
+  type Graded,
+  makeReport,
+  type Report,
+  type RunResult,
+  type TestResult,
+  testResult,
+} from './report.js';
 import type { Rubric, RubricRun, RubricTest } from './rubric/rubric.js';
 import type { MachineChoices, System } from './system.js';
 
@@ -37,8 +45,13 @@ export function buildFailureReport(rubric: Pick<Rubric, 'name' | 'tests'>, build
   return { ...makeReport(rubric.name, tests), buildError };
 }
 
+/** The name of a boot's console log. Course checkouts keep such names out of git. */
+export function artifactName({ name, seed }: RunResult, manySeeds: boolean): string {
+  return `xv6.out.${name}${manySeeds ? `.seed-${seed}` : ''}`;
+}
+
 function artifactsOf({ result, console, recording }: BootResult, manySeeds: boolean): Artifact[] {
-  const name = `xv6.out.${result.name}${manySeeds ? `.seed-${result.seed}` : ''}`;
+  const name = artifactName(result, manySeeds);
   const log: Artifact = { kind: 'console', name, bytes: console };
   return recording ? [log, { kind: 'recording', name: `${name}.replay`, bytes: recording }] : [log];
 }

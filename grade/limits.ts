@@ -4,21 +4,44 @@ export interface Limits {
   steps: number;
   /** Instructions in a row with nothing printed. */
   silentSteps: number;
+  /** Guest time. A busy hart takes 100 million instructions for each second. */
+  seconds: number;
   /** Guest time in which every hart had nothing to do. */
   idleSeconds: number;
   outputBytes: number;
 }
 
-export const DEFAULT_LIMITS: Limits = { steps: 400e9, silentSteps: 40e9, idleSeconds: 600, outputBytes: 16 << 20 };
+export const DEFAULT_LIMITS: Limits = {
+  steps: 400e9,
+  silentSteps: 40e9,
+  seconds: Infinity,
+  idleSeconds: 600,
+  outputBytes: 16 << 20,
+};
+
+export const NO_LIMITS: Limits = {
+  steps: Infinity,
+  silentSteps: Infinity,
+  seconds: Infinity,
+  idleSeconds: Infinity,
+  outputBytes: 256 << 20,
+};
 
 /** From reset to the first prompt. */
-export const BOOT_LIMITS: Limits = { steps: 10e9, silentSteps: 5e9, idleSeconds: 30, outputBytes: 4 << 20 };
+export const BOOT_LIMITS: Limits = {
+  steps: 10e9,
+  silentSteps: 5e9,
+  seconds: Infinity,
+  idleSeconds: 30,
+  outputBytes: 4 << 20,
+};
 
 const count = (value: number): string => value.toLocaleString('en-US');
 
 const DESCRIPTIONS: Record<keyof Limits, (value: number) => string> = {
   steps: (value) => `still running after ${count(value)} instructions`,
   silentSteps: (value) => `nothing was printed for ${count(value)} instructions`,
+  seconds: (value) => `still running after ${count(value)} s of guest time`,
   idleSeconds: (value) => `no prompt after ${count(value)} s of guest time with every hart idle`,
   outputBytes: (value) => `still printing after ${count(value)} bytes`,
 };

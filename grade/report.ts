@@ -59,6 +59,7 @@ export type Report = z.infer<typeof reportSchema>;
 export type TestResult = z.infer<typeof testSchema>;
 export type RunResult = z.infer<typeof runSchema>;
 export type DeepResult = NonNullable<Report['deep']>[number];
+export type KeptFile = NonNullable<Report['host']>['files'][number];
 
 /** Something to keep beside a report. */
 export interface Artifact {

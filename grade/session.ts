@@ -4,6 +4,7 @@ import { TICKS_PER_SECOND } from '../core/clock.js';
 import { UserError } from '../core/errors.js';
 import { Listeners } from '../core/listeners.js';
 import type { Machine, Snapshot, Stop } from '../core/machine.js';
+import { Exchange } from './exchange.js';
 import { BOOT_LIMITS, DEFAULT_LIMITS, type Limits, limitReached } from './limits.js';
 import { Recorder, type RecorderMark } from './recording/recorder.js';
 import { createMachine, type MachineChoices, type System } from './system.js';
@@ -36,14 +37,9 @@ export interface SessionOptions extends MachineChoices {
 export interface SessionSnapshot {
   readonly machine: Snapshot;
   readonly printed: string;
+  readonly lastEnding: Ending | undefined;
   readonly recorder: RecorderMark;
 }
-
-const PROMPT = '$ ';
-const PANIC = 'panic: ';
-
-/** Room after a panic's line for a backtrace, or for another hart's last words. */
-const PANIC_TAIL = 512;
 
 /** Limits and watchers are consulted at least this often, at places that depend on nothing but the guest. */
 const STRETCH_STEPS = 1 << 22;
@@ -53,19 +49,6 @@ const CONVINCING_SILENCE_TICKS = 2 * TICKS_PER_SECOND;
 
 /** How long the machine keeps the thread. */
 const BURST_MS = 30;
-
-const decode = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
-
-/** One command's share of the console. */
-interface Exchange {
-  /** One letter for each byte. */
-  printed: string;
-  tail: string;
-  sawPrompt: boolean;
-  /** Where the last "panic: " ends. */
-  panicAt: number | undefined;
-  lastOutput: { steps: number; ticks: number };
-}
 
 export class Session {
   readonly machine: Machine;
@@ -77,15 +60,16 @@ export class Session {
   /** All before the present exchange, one letter for each byte. */
   private earlier = '';
   private exchange: Exchange;
-  private busy = false;
+  /** Undefined before the boot, and while a command runs. */
+  private lastEnding: Ending | undefined;
 
   /** The machine is at reset, on a scratch copy of the disk, until `boot`. */
   constructor(system: System, options: SessionOptions = {}) {
     this.machine = createMachine(system, options);
     this.recorder = new Recorder(this.machine, [system.disk]);
     this.signal = options.signal;
-    this.exchange = this.newExchange();
-    this.machine.onOutput.add((byte) => this.notePrinted(byte));
+    this.exchange = new Exchange(this.machine);
+    this.machine.onOutput.add((byte) => this.exchange.add(byte));
   }
 
   /** Every byte that the guest has printed. */
@@ -102,15 +86,22 @@ export class Session {
     return this.converse(undefined, { ...BOOT_LIMITS, ...limits });
   }
 
-  /** Types one line at the prompt, and runs to the next. */
-  async run(command: string, limits: Partial<Limits> = {}): Promise<Outcome> {
+  /** Types one line at the prompt, and runs to the next. `onOutput` gets the outcome's `output` as it comes. */
+  async run(command: string, limits: Partial<Limits> = {}, onOutput?: (bytes: Uint8Array) => void): Promise<Outcome> {
+    if (this.lastEnding !== 'prompt')
+      throw new UserError('xv6 is not at its prompt; await the last command, or after a failure go back to a snapshot');
     if (/[\r\n]/.test(command)) throw new UserError('a command is one line; give each line as a command of its own');
-    return this.converse(command, { ...DEFAULT_LIMITS, ...limits });
+    return this.converse(command, { ...DEFAULT_LIMITS, ...limits }, onOutput);
+  }
+
+  /** A recording of all so far. `failure` says in a line what went wrong. */
+  record(failure?: string): Uint8Array {
+    return this.recorder.serialise(failure === undefined ? undefined : { at: this.failureStep(), summary: failure });
   }
 
   save(): SessionSnapshot {
     const printed = this.earlier + this.exchange.printed;
-    return { machine: this.machine.save(), printed, recorder: this.recorder.mark() };
+    return { machine: this.machine.save(), printed, lastEnding: this.lastEnding, recorder: this.recorder.mark() };
   }
 
   /** The console and the recording go back too. */
@@ -118,49 +109,51 @@ export class Session {
     this.machine.restore(snapshot.machine);
     this.recorder.rewind(snapshot.recorder);
     this.earlier = snapshot.printed;
-    this.exchange = this.newExchange();
+    this.lastEnding = snapshot.lastEnding;
+    this.exchange = new Exchange(this.machine);
   }
 
-  private newExchange(): Exchange {
-    const lastOutput = { steps: this.machine.steps, ticks: this.machine.clock.now };
-    return { printed: '', tail: '', sawPrompt: false, panicAt: undefined, lastOutput };
+  /** Where a debugger sees most: inside the panic, at the failing command's last words, or in the hang. */
+  private failureStep(): number {
+    const { exchange, lastEnding, machine } = this;
+    if (lastEnding === 'prompt') return exchange.lastLineStep;
+    return (lastEnding === 'panic' && exchange.panic?.step) || machine.steps;
   }
 
-  private notePrinted(byte: number): void {
-    const { exchange, machine } = this;
-    const letter = String.fromCharCode(byte);
-    exchange.printed += letter;
-    exchange.tail = (exchange.tail + letter).slice(-PANIC.length);
-    exchange.lastOutput = { steps: machine.steps, ticks: machine.clock.now };
-    if (exchange.tail.endsWith(PROMPT)) exchange.sawPrompt = true;
-    if (exchange.tail === PANIC) exchange.panicAt = exchange.printed.length;
-  }
-
-  private async converse(command: string | undefined, limits: Limits): Promise<Outcome> {
-    if (this.busy) throw new UserError('the last command is still running; await it before giving the next');
+  private async converse(
+    command: string | undefined,
+    limits: Limits,
+    onOutput?: (bytes: Uint8Array) => void,
+  ): Promise<Outcome> {
     const { machine } = this;
-    this.earlier += this.exchange.printed;
-    this.exchange = this.newExchange();
+    const typed = Buffer.from(command === undefined ? '' : `${command}\n`);
     const start = machine.steps;
-    if (command !== undefined) machine.input({ type: 'keys', bytes: Buffer.from(`${command}\n`) });
-    this.busy = true;
-    const verdict = await this.runToVerdict(limits, /&\s*$/.test(command ?? '')).finally(() => {
-      this.busy = false;
+    this.earlier += this.exchange.printed;
+    this.exchange = new Exchange(machine, typed.toString('latin1'));
+    this.lastEnding = undefined;
+    const chunks: Uint8Array[] = [];
+    const breathe = (all = false): void => {
+      const chunk = this.exchange.take(all);
+      if (chunk.length > 0) {
+        chunks.push(chunk);
+        onOutput?.(chunk);
+      }
       this.onBreath.emit();
-    });
-    let output = decode(this.exchange.printed);
-    if (command !== undefined && output.startsWith(`${command}\n`)) output = output.slice(command.length + 1);
-    if (verdict.ending === 'prompt' && output.endsWith(PROMPT)) output = output.slice(0, -PROMPT.length);
-    return { ...verdict, output, steps: machine.steps - start };
+    };
+    if (typed.length > 0) machine.input({ type: 'keys', bytes: typed });
+    const verdict = await this.runToVerdict(limits, /&\s*$/.test(command ?? ''), breathe);
+    this.lastEnding = verdict.ending;
+    breathe(verdict.ending !== 'prompt');
+    return { ...verdict, output: Buffer.concat(chunks).toString(), steps: machine.steps - start };
   }
 
-  private async runToVerdict(limits: Limits, inBackground: boolean): Promise<Verdict> {
+  private async runToVerdict(limits: Limits, inBackground: boolean, breathe: () => void): Promise<Verdict> {
     const { machine, exchange } = this;
-    const start = machine.steps;
+    const [start, startTicks] = [machine.steps, machine.clock.now];
     let idleTicks = 0;
     for (let burstEnd = 0; ; ) {
       if (performance.now() >= burstEnd) {
-        this.onBreath.emit();
+        breathe();
         await nextTurn();
         this.signal?.throwIfAborted();
         burstEnd = performance.now() + BURST_MS;
@@ -179,6 +172,7 @@ export class Session {
       const used: Limits = {
         steps: machine.steps - start,
         silentSteps: machine.steps - exchange.lastOutput.steps,
+        seconds: (machine.clock.now - startTicks) / TICKS_PER_SECOND,
         idleSeconds: idleTicks / TICKS_PER_SECOND,
         outputBytes: exchange.printed.length,
       };
@@ -191,7 +185,7 @@ export class Session {
     const { machine, exchange } = this;
     if (stop.reason === 'exit') return { ending: 'exit', reason: `the machine powered off with status ${stop.code}` };
     const settled = stop.reason === 'idle' || machine.steps - exchange.lastOutput.steps >= STRETCH_STEPS;
-    if (settled && exchange.tail.endsWith(PROMPT) && machine.unreadKeys === 0) return { ending: 'prompt' };
+    if (settled && exchange.endsInPrompt && machine.unreadKeys === 0) return { ending: 'prompt' };
     for (const watcher of this.watchers) {
       const verdict = watcher(stop);
       if (verdict) return verdict.ending === 'hang' ? (this.lastWords() ?? verdict) : verdict;
@@ -201,10 +195,8 @@ export class Session {
 
   /** What the console says of a guest that has fallen silent. */
   private lastWords(): Verdict | undefined {
-    const { printed, panicAt, sawPrompt } = this.exchange;
-    if (panicAt !== undefined && printed.length - panicAt < PANIC_TAIL) {
-      return { ending: 'panic', reason: PANIC + decode(printed.slice(panicAt).split('\n')[0]) };
-    }
+    const { panic, sawPrompt } = this.exchange;
+    if (panic) return { ending: 'panic', reason: panic.line };
     // A kernel that traces its system calls prints after the prompt.
     return sawPrompt ? { ending: 'prompt' } : undefined;
   }

@@ -49,7 +49,7 @@ const ALL_USERTESTS: RubricRun = {
   limits: { steps: 400e9, silentSteps: 60e9, idleSeconds: 420 },
 };
 
-const TIME: RubricTest = {
+export const TIME_TEST: RubricTest = {
   name: 'time',
   points: 1,
   file: 'time.txt',
@@ -70,7 +70,11 @@ function mmapRubric(name: string, parts: Part[], usertests: RubricRun): Rubric {
     version: 1,
     name,
     runs: [MMAPTEST, usertests],
-    tests: [...partTests, { name: 'usertests', points: 19, run: 'usertests', expect: ['^ALL TESTS PASSED$'] }, TIME],
+    tests: [
+      ...partTests,
+      { name: 'usertests', points: 19, run: 'usertests', expect: ['^ALL TESTS PASSED$'] },
+      TIME_TEST,
+    ],
   };
 }
 

@@ -23,7 +23,13 @@ const runSchema = z.strictObject({
   name: z.string().regex(/^[\w-]{1,64}$/, 'may have only letters, digits, - and _'),
   commands: z.array(oneLine).min(1),
   limits: z
-    .strictObject({ steps: z.int().positive().optional(), silentSteps: limit, idleSeconds: limit, outputBytes: limit })
+    .strictObject({
+      steps: z.int().positive().optional(),
+      silentSteps: limit,
+      seconds: limit,
+      idleSeconds: limit,
+      outputBytes: limit,
+    })
     .optional(),
 });
 

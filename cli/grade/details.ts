@@ -1,0 +1,37 @@
+// What follows the list of tests: why boots failed, and where their files are.
+import { basename, dirname, relative } from 'node:path';
+import { artifactName } from '../../grade/grade-system.js';
+import type { Report, RunResult } from '../../grade/report.js';
+import { describeFailedRun, firstFailures, indent } from '../../grade/report-text.js';
+import { shellQuote } from '../../grade/script/stand-in.js';
+import { plainText } from '../../grade/text/terminal-filter.js';
+
+/** Short if it is below the working folder, and ready to paste into a shell. */
+export function showPath(path: string): string {
+  const near = relative(process.cwd(), path) || '.';
+  return shellQuote(plainText(near.startsWith('..') ? path : near));
+}
+
+function filesOf(report: Report, run: RunResult): string[] {
+  const name = artifactName(run, new Set(report.runs.map(({ seed }) => seed)).size > 1);
+  const path = report.host?.files.find((file) => basename(file.path) === name)?.path;
+  return path ? [`Console log: ${showPath(path)}`, `Play it again: xv6lab replay ${showPath(`${path}.replay`)}`] : [];
+}
+
+/** For a view that lists only verdicts. */
+export function failureMessages({ tests }: Report): string[] {
+  return tests.flatMap(({ name, message }) => (message ? [`${name}\n${indent(message)}`] : []));
+}
+
+/** Paragraphs. */
+export function reportDetails(report: Report): string[] {
+  return firstFailures(report).map((run) => [describeFailedRun(run), ...filesOf(report, run)].join('\n  '));
+}
+
+export function whereLogsAre({ host }: Report): string | undefined {
+  const first = host?.files[0];
+  if (!first) return undefined;
+  return first.kind === 'build'
+    ? `all of make's output is in ${showPath(first.path)}`
+    : `console logs are in ${showPath(dirname(first.path))}, as xv6.out.*`;
+}

@@ -1,0 +1,102 @@
+// From a folder to a report: finds the rubric, builds, grades, and keeps the logs.
+import { join } from 'node:path';
+import { UserError } from '../core/errors.js';
+import { type BuildResult, buildCheckout } from './checkout/build.js';
+import { BuildError, firstError } from './checkout/build-error.js';
+import { type Checkout, describeCheckout } from './checkout/checkout.js';
+import type { CommandRunner } from './checkout/command-runner.js';
+import type { GradeListener } from './events.js';
+import { readTextIfThere } from './files.js';
+import { buildFailureReport, checkedFiles, type GradeSystemOptions, gradeSystem } from './grade-system.js';
+import { keepArtifacts } from './keep-artifacts.js';
+import type { Graded, Report } from './report.js';
+import { builtInRubric } from './rubric/built-in.js';
+import { selectTests } from './rubric/choose.js';
+import type { Rubric } from './rubric/rubric.js';
+import { findLabScript, runLabScript } from './script/lab-script.js';
+import { loadSystem } from './system.js';
+
+export interface GradeOptions extends Omit<GradeSystemOptions, 'files'> {
+  /** By default the built-in rubric for the checkout, or else the lab's own script. */
+  rubric?: Rubric;
+  /** Grades only the tests with this text in their names. */
+  only?: string;
+  /** With `false`, the kernel and disk are graded as they are. */
+  build?: boolean;
+  /** The folder for console logs and recordings. By default the checkout. */
+  logs?: string;
+  runner?: CommandRunner;
+}
+
+/** A way to grade a checkout once it is built. It is chosen first, so that a mistake costs no build. */
+interface Grader extends Pick<Rubric, 'name' | 'tests'> {
+  grade(built: BuildResult): Promise<Graded>;
+}
+
+type Options = GradeOptions & { onEvent: GradeListener };
+
+function rubricGrader(checkout: Checkout, whole: Rubric, options: Options): Grader {
+  const rubric = { ...whole, tests: selectTests(whole.tests, options.only ?? '') };
+  return {
+    ...rubric,
+    grade() {
+      const texts = checkedFiles(rubric).map((path) => [path, readTextIfThere(join(checkout.directory, path))]);
+      return gradeSystem(loadSystem(checkout), rubric, { ...options, files: Object.fromEntries(texts) });
+    },
+  };
+}
+
+function scriptGrader(checkout: Checkout, options: Options): Grader {
+  const whole = findLabScript(checkout);
+  if (options.deep || (options.seeds ?? 1) > 1) {
+    throw new UserError(
+      `--deep and --seeds need a rubric, and the ${checkout.lab} lab has none built in; give --rubric`,
+    );
+  }
+  const script = options.only === undefined ? whole : { ...whole, tests: selectTests(whole.tests, options.only) };
+  options.onEvent({
+    type: 'note',
+    text: `no rubric is built in for this lab, so its own ${script.name} runs on xv6lab-qemu`,
+  });
+  return { ...script, grade: ({ variables }) => runLabScript(checkout, script, { ...options, variables }) };
+}
+
+async function buildAndGrade(checkout: Checkout, grader: Grader, options: Options): Promise<Graded> {
+  const { onEvent, jobs, runner, signal } = options;
+  if (checkout.bundled || options.build === false) return grader.grade({ notes: [], variables: [] });
+  const start = performance.now();
+  onEvent({ type: 'build-started' });
+  const built = await buildCheckout(checkout, { clean: true, jobs, runner, signal }).catch((error: unknown) => {
+    if (error instanceof BuildError) return error;
+    throw error;
+  });
+  onEvent({ type: 'build-finished', ok: !(built instanceof BuildError), seconds: (performance.now() - start) / 1000 });
+  if (built instanceof BuildError) {
+    const log = { kind: 'build', name: 'xv6.out.make', bytes: Buffer.from(built.log) } as const;
+    return { report: buildFailureReport(grader, firstError(built.log)), artifacts: [log] };
+  }
+  for (const text of built.notes) onEvent({ type: 'note', text });
+  return grader.grade(built);
+}
+
+/** A checkout that does not compile gets a report with `buildError`. When grading cannot be done, this throws. */
+export async function gradeCheckout(checkout: Checkout, given: GradeOptions = {}): Promise<Report> {
+  const start = performance.now();
+  const notes: string[] = [];
+  const onEvent: GradeListener = (event) => {
+    if (event.type === 'note') notes.push(event.text);
+    given.onEvent?.(event);
+  };
+  const options = { ...given, onEvent };
+  onEvent({ type: 'started', subject: describeCheckout(checkout) });
+  const rubric = given.rubric ?? builtInRubric(checkout);
+  const grader = rubric ? rubricGrader(checkout, rubric, options) : scriptGrader(checkout, options);
+  const graded = await buildAndGrade(checkout, grader, options);
+
+  const folder = given.logs ?? (checkout.bundled ? undefined : checkout.directory);
+  const files = keepArtifacts(graded.artifacts, folder, (text) => onEvent({ type: 'note', text }));
+  const seconds = Math.round(performance.now() - start) / 1000;
+  const report = { ...graded.report, host: { directory: checkout.directory, seconds, notes, files } };
+  onEvent({ type: 'finished', report });
+  return report;
+}

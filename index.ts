@@ -1,0 +1,70 @@
+// xv6lab as a library. docs/api.md describes it.
+
+import { UserError } from './core/errors.js';
+import { withFiles } from './grade/add-files.js';
+import { buildCheckout } from './grade/checkout/build.js';
+import { findCheckout } from './grade/checkout/checkout.js';
+import { type GradeOptions as CheckoutGradeOptions, gradeCheckout } from './grade/grade-checkout.js';
+import type { Limits } from './grade/limits.js';
+import type { Report } from './grade/report.js';
+import { describeEnding } from './grade/report-text.js';
+import { chooseRubric } from './grade/rubric/choose.js';
+import { parseRubric, type Rubric } from './grade/rubric/rubric.js';
+import { type Outcome, Session, type SessionOptions } from './grade/session.js';
+import { loadSystem } from './grade/system.js';
+import { plainText } from './grade/text/terminal-filter.js';
+
+export type { GradeEvent } from './grade/events.js';
+export type { RunResult, TestResult } from './grade/report.js';
+export type { Ending } from './grade/session.js';
+export type { Limits, Outcome, Report, Rubric };
+export { UserError };
+
+export interface StartOptions extends SessionOptions {
+  /** A checkout. By default the one around the working folder, or else the bundled system. */
+  directory?: string;
+  /** With `false`, make is not run. */
+  build?: boolean;
+  /** Files to put on the scratch disk, by their names there. */
+  files?: Record<string, Uint8Array | string>;
+}
+
+/** A booted xv6 at its prompt. It runs only during `run`, and holds nothing that needs closing. */
+export interface Xv6 {
+  /** Types one line, and runs until the next prompt, a panic, a hang or a limit. */
+  run(command: string, limits?: Partial<Limits>): Promise<Outcome>;
+  /** Takes a snapshot, and returns the function that goes back to it. */
+  checkpoint(): () => void;
+  /** All that has happened so far, as a file for `xv6lab replay`. */
+  recording(): Uint8Array;
+}
+
+export interface GradeOptions extends Omit<CheckoutGradeOptions, 'rubric' | 'runner'> {
+  /** As for `start`. */
+  directory?: string;
+  /** A rubric, the path of one, or the name of a built-in one. */
+  rubric?: Rubric | string;
+}
+
+/** Builds a checkout and boots it on a scratch copy of its disk. */
+export async function start(options: StartOptions = {}): Promise<Xv6> {
+  const checkout = findCheckout(options.directory);
+  if (options.build !== false) await buildCheckout(checkout, { signal: options.signal });
+  const session = new Session(withFiles(loadSystem(checkout), Object.entries(options.files ?? {})), options);
+  const booted = await session.boot();
+  if (booted.ending !== 'prompt') throw new UserError(plainText(`the boot ${describeEnding(booted)}`));
+  return {
+    run: (command, limits) => session.run(command, limits),
+    checkpoint() {
+      const snapshot = session.save();
+      return () => session.restore(snapshot);
+    },
+    recording: () => session.record(),
+  };
+}
+
+/** Does what `xv6lab grade --json` does. */
+export async function grade({ directory, rubric, ...options }: GradeOptions = {}): Promise<Report> {
+  const chosen = typeof rubric === 'string' ? chooseRubric(rubric) : rubric && parseRubric(rubric);
+  return gradeCheckout(findCheckout(directory), { ...options, rubric: chosen });
+}
