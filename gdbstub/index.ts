@@ -17,6 +17,8 @@
  *
  *     await gdb.play({ inputs, steps }); // every {step, input} that Machine.onInput gave, and the last step
  *
+ * A second argument stops it at an earlier step; `continue` then follows the rest of the recording.
+ *
  * `cli/host/gdb-options.ts` adds the endpoint options to a command and turns them into endpoints.
  */
 export type { Recording } from './history/history.js';

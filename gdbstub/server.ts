@@ -83,9 +83,9 @@ export class GdbServer {
     this.target.input(input);
   }
 
-  /** Takes a new machine through a recorded run, all of which becomes history, and leaves it stopped at the end. */
-  play(recording: Recording): Promise<void> {
-    return this.target.play(recording);
+  /** Takes a new machine through a recorded run, all of which becomes history, and leaves it at step `stopAt`. */
+  play(recording: Recording, stopAt: number = recording.steps): Promise<void> {
+    return this.target.play(recording, stopAt);
   }
 
   /** Stops listening, hangs up and stops the machine. */

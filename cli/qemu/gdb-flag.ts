@@ -1,7 +1,7 @@
 import { UserError } from '../../core/errors.js';
 import { parseAddress } from '../../gdbstub/transports/address.js';
 import type { Endpoint } from '../../gdbstub/transports/endpoint.js';
-import { webSocketEndpoint } from '../host/gdb-options.js';
+import { webSocketEndpoint } from '../host/websocket-settings.js';
 import { parseProperties } from './properties.js';
 
 /** What QEMU users add to a TCP address, and what is always so here. */

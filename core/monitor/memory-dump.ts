@@ -8,6 +8,7 @@ import { readMemory } from '../inspect.js';
 import { decode, isCompressed } from '../isa/decode.js';
 import { disassemble } from '../isa/disassemble.js';
 import type { Machine } from '../machine.js';
+import { peekCsr } from './peek-csr.js';
 
 const MAX_COUNT = 1 << 16;
 const SIZES: Record<string, number> = { b: 1, h: 2, w: 4, g: 8 };
@@ -24,7 +25,8 @@ function parseTerm(hart: Hart, term: string): bigint {
   if (/^(0x[\da-f]+|\d+)$/i.test(term)) return BigInt(term);
   const name = term.slice(1);
   const register = name === 'fp' ? REGISTER_NAMES.indexOf('s0') : REGISTER_NAMES.indexOf(name);
-  const value = name === 'pc' ? hart.pc : register >= 0 ? hart.x[register] : csrByName(name)?.read(hart);
+  const csr = csrByName(name);
+  const value = name === 'pc' ? hart.pc : register >= 0 ? hart.x[register] : csr && peekCsr(hart, csr);
   if (term.startsWith('$') && value !== undefined) return value;
   throw new UserError(
     `${JSON.stringify(term)} is not an address; write a number or a register, as in 0x80000000 or $sp+8`,

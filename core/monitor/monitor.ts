@@ -4,11 +4,12 @@ import type { Hart } from '../cpu/hart.js';
 import { REGISTER_NAMES } from '../cpu/state.js';
 import { UserError } from '../errors.js';
 import { hex } from '../format.js';
-import { activeRoot, formatFlags, listMappings } from '../inspect.js';
+import { activeRoot, formatFlags, listMappings, physicalAddress } from '../inspect.js';
 import type { Machine } from '../machine.js';
 import { rootTable } from '../mmu/address-translator.js';
-import { dumpMemory } from './memory-dump.js';
-import { TrapLog } from './trap-log.js';
+import { dumpMemory, parseAddress } from './memory-dump.js';
+import { showWalk } from './page-table-walk.js';
+import { TRAPS_KEPT, TrapLog } from './trap-log.js';
 
 /** Whoever runs the machine. */
 export interface MonitorControl {
@@ -26,6 +27,8 @@ export interface MonitorCommand {
   /** Returns the lines to print, or throws a `UserError`. */
   run(monitor: Monitor, argument: string): string[];
 }
+
+const TRAPS_SHOWN = 16;
 
 const SHOWN_CSRS =
   'mhartid mstatus mip mie mideleg medeleg mtvec stvec mepc sepc mcause scause mtval stval mscratch sscratch satp';
@@ -59,6 +62,24 @@ function selectHart(monitor: Monitor, argument: string): string[] {
   return [];
 }
 
+function showPhysical({ machine, hart }: Monitor, argument: string): string[] {
+  const physical = physicalAddress(machine, activeRoot(hart), parseAddress(hart, argument));
+  return [physical === undefined ? 'Unmapped' : `gpa: 0x${hex(physical)}`];
+}
+
+function latest(kind: 'traps' | 'faults', help: string): MonitorCommand {
+  return {
+    names: [`info ${kind}`],
+    argument: '[COUNT]',
+    help,
+    run({ traps }, argument) {
+      if (!/^([1-9]\d*)?$/.test(argument)) throw new UserError(`give a count from 1 to ${TRAPS_KEPT}`);
+      const lines = traps.describe(kind, Number(argument || TRAPS_SHOWN));
+      return lines.length > 0 ? lines : [`no ${kind} so far`];
+    },
+  };
+}
+
 function action(names: string[], help: string, act: (control: MonitorControl) => void): MonitorCommand {
   return {
     names,
@@ -84,6 +105,15 @@ const COMMANDS: MonitorCommand[] = [
     run: ({ machine, hart }, argument) => (argument === '-a' ? machine.harts : [hart]).flatMap(showRegisters),
   },
   { names: ['info mem'], help: "the selected hart's page table", run: showMappings },
+  {
+    names: ['walk'],
+    argument: 'ADDRESS [in TABLE]',
+    help: "each step of an address's translation",
+    run: ({ machine, hart }, argument) => showWalk(machine, hart, argument),
+  },
+  { names: ['gva2gpa'], argument: 'ADDRESS', help: 'the physical address of a virtual one', run: showPhysical },
+  latest('traps', 'the latest traps of all harts, oldest first'),
+  latest('faults', 'the same, without interrupts and system calls'),
   {
     names: ['info cpus'],
     help: 'what each hart is doing',

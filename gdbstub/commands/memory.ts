@@ -1,4 +1,4 @@
-import { activeRoot, readMemory, writeMemory } from '../../core/inspect.js';
+import { activeRoot, writeMemory } from '../../core/inspect.js';
 import { fromHex, MalformedPacket, PACKET_BYTES, parseHex, toHex } from '../packets.js';
 import type { Session } from '../session.js';
 import { type Command, type Commands, Reply } from './command.js';
@@ -20,7 +20,7 @@ export const MEMORY_COMMANDS: Commands = {
   m(session, fields) {
     const [address, length] = fields.split(',');
     const count = Math.min(Number(parseHex(length)), PACKET_BYTES / 2);
-    const bytes = readMemory(session.target.machine, rootOf(session), parseHex(address), count);
+    const bytes = session.target.readMemory(rootOf(session), parseHex(address), count);
     return bytes.length > 0 ? toHex(bytes) : Reply.BAD_ADDRESS;
   },
   M: write(fromHex),

@@ -36,8 +36,10 @@ export class History {
   private readonly log = new InputLog();
   /** The step at which the machine left the present, while it is away. */
   private present: number | undefined;
+  /** The furthest step that the machine has been at. It is short of the present only in an adopted recording. */
+  private furthest = 0;
   private isReplaying = false;
-  private isAdopting = false;
+  private isRetracing = false;
   private lastCheckpointAt = performance.now();
 
   static canRecord({ options }: Machine): boolean {
@@ -59,7 +61,7 @@ export class History {
 
   /** Whether what the machine is doing now has been seen before. */
   get isRepeating(): boolean {
-    return this.isReplaying && !this.isAdopting;
+    return this.isReplaying && this.isRetracing;
   }
 
   get firstStep(): number {
@@ -74,21 +76,21 @@ export class History {
     return this.checkpoints.bytes + this.log.bytes;
   }
 
-  /** Lives through a run that was recorded elsewhere. */
-  *adopt({ inputs, steps }: Recording): Job<void> {
+  /** Lives through a run that was recorded elsewhere, as far as step `stopAt`. The rest is its future. */
+  *adopt({ inputs, steps }: Recording, stopAt: number): Job<void> {
     for (const entry of inputs) if (entry.step <= steps) this.log.append(entry);
     this.present = steps;
-    this.isAdopting = true;
     this.catchUp();
-    while (this.isInPast) {
-      this.replay(steps);
+    while (this.isInPast && this.machine.steps < stopAt) {
+      this.replay(stopAt);
       yield;
     }
-    this.isAdopting = false;
   }
 
   rewind({ snapshot, inputs, traps }: Checkpoint): void {
     this.present ??= this.machine.steps;
+    this.furthest = Math.max(this.furthest, this.machine.steps);
+    this.isRetracing = true;
     this.machine.restore(snapshot);
     this.traps.restore(traps);
     this.log.cursor = inputs;
@@ -99,7 +101,8 @@ export class History {
   /** Replays for a few milliseconds at most, and not beyond step `limit` or the end of the turn in which `isDone`. */
   replay(limit: number, isDone?: () => boolean): Stop {
     const { machine } = this;
-    const end = Math.min(limit, this.lastStep, this.log.next?.step ?? Infinity);
+    this.isRetracing = machine.steps < this.furthest;
+    const end = Math.min(limit, this.isRetracing ? this.furthest : this.lastStep, this.log.next?.step ?? Infinity);
     const deadline = performance.now() + REPLAY_BURST_MS;
     this.isReplaying = true;
     const stop = machine.run(end - machine.steps, () => isDone?.() || performance.now() >= deadline);
@@ -108,6 +111,14 @@ export class History {
     this.catchUp();
     this.checkpointIfDue();
     return stop;
+  }
+
+  /** Whatever `look` does to the machine is undone. */
+  withoutTrace<Result>(look: () => Result): Result {
+    const before = this.capture();
+    const result = look();
+    this.rewind(before);
+    return result;
   }
 
   checkpointIfDue(): void {
@@ -132,7 +143,7 @@ export class History {
     const { checkpoints, log, machine, capBytes } = this;
     if (checkpoints.count > MOST_CHECKPOINTS) checkpoints.thin(machine.steps);
     // A search of the past counts on the start staying where it is.
-    const mayForget = !this.isInPast || this.isAdopting;
+    const mayForget = !this.isInPast || !this.isRetracing;
     while (this.bytes > capBytes && checkpoints.count > 1) {
       if (mayForget && (checkpoints.count <= FEWEST_CHECKPOINTS || log.bytes > capBytes / 2)) checkpoints.dropOldest();
       else checkpoints.thin(machine.steps);
@@ -169,6 +180,7 @@ export class History {
 
   private arrive(): void {
     this.present = undefined;
+    this.furthest = this.machine.steps;
     for (const disk of this.machine.options.disks) if (disk instanceof RewindableDisk) disk.commit();
   }
 }

@@ -1,5 +1,6 @@
 import type { Hart } from '../../core/cpu/hart.js';
 import type { Input } from '../../core/input.js';
+import { readMemory } from '../../core/inspect.js';
 import { Listeners } from '../../core/listeners.js';
 import type { Machine } from '../../core/machine.js';
 import { Monitor, type MonitorControl } from '../../core/monitor/monitor.js';
@@ -7,6 +8,7 @@ import type { Halt, Runner } from '../../core/runner.js';
 import { History, type Recording } from '../history/history.js';
 import { historyCommand } from '../history/monitor-command.js';
 import { TimeTravel } from '../history/time-travel.js';
+import { readDevice } from './device-reads.js';
 import type { Job, Motion, StopEvent } from './events.js';
 import { Points } from './points.js';
 import { Stepper } from './stepper.js';
@@ -93,11 +95,11 @@ export class Target implements MonitorControl {
     return this.history !== undefined;
   }
 
-  /** Takes a new machine through a recorded run, and waits at its end. */
-  async play(recording: Recording): Promise<void> {
+  /** Takes a new machine through a recorded run, and waits at step `stopAt`. */
+  async play(recording: Recording, stopAt: number): Promise<void> {
     this.startHistory();
     if (!this.history) throw new TypeError('a recording needs disks that can be saved and restored');
-    for (const _ of this.history.adopt(recording)) {
+    for (const _ of this.history.adopt(recording, stopAt)) {
       this.runner.onBurst.emit();
       await new Promise(setImmediate);
     }
@@ -138,6 +140,12 @@ export class Target implements MonitorControl {
     }
   }
 
+  /** With no root, the address is physical. The result may be short. */
+  readMemory(root: number | undefined, address: bigint, length: number): Uint8Array {
+    const bytes = readMemory(this.machine, root, address, length);
+    return bytes.length === 0 && this.history ? readDevice(this.history, root, address, length) : bytes;
+  }
+
   askMonitor(hart: Hart, line: string): string {
     this.monitor.hart = hart;
     return this.monitor.execute(line);
@@ -154,7 +162,6 @@ export class Target implements MonitorControl {
     if (this.waitingKeys.length > 0) this.input({ type: 'keys', bytes: Uint8Array.from(this.waitingKeys.splice(0)) });
     if (motion.stepped) {
       const event = this.stepper.step(motion.stepped, motion);
-      this.runner.onBurst.emit();
       if (event.reason !== 'exit') return event;
     }
     this.stepper.forget();
@@ -176,6 +183,7 @@ export class Target implements MonitorControl {
     let progress = job.next();
     while (!progress.done && performance.now() < deadline) progress = job.next();
     if (!progress.done) this.pendingSlice = setImmediate(() => this.work(job));
+    this.runner.onBurst.emit();
     if (progress.value) this.finish(progress.value);
     else this.onChange.emit();
   }

@@ -28,3 +28,6 @@ export const MAX_CLIENTS = 64;
 
 /** Where the server and the bridge look for the token, which a command line would show to other users. */
 export const TOKEN_VARIABLE = 'XV6LAB_GDB_TOKEN';
+
+/** The HTTP statuses with which a WebSocket is refused. */
+export const Refusal = { BAD_TOKEN: 401, BAD_ORIGIN: 403, BUSY: 409 } as const;

@@ -6,12 +6,10 @@ import { UserError } from '../../core/errors.js';
 import { Connection } from '../connection.js';
 import type { Target } from '../target/target.js';
 import { formatAddress, isLoopback, listen } from './address.js';
-import { type Listener, MAX_CLIENTS, TOKEN_VARIABLE, type WebSocketEndpoint } from './endpoint.js';
+import { type Listener, MAX_CLIENTS, Refusal, TOKEN_VARIABLE, type WebSocketEndpoint } from './endpoint.js';
 
 const MAX_MESSAGE_BYTES = 1 << 20;
 const KEEP_ALIVE_MS = 30_000;
-
-export const Refusal = { BAD_TOKEN: 401, BAD_ORIGIN: 403, BUSY: 409 } as const;
 
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 
@@ -77,7 +75,7 @@ export async function listenWebSocket(target: Target, endpoint: WebSocketEndpoin
     close() {
       server.close();
       server.closeAllConnections();
-      for (const client of sockets.clients) client.terminate();
+      for (const client of sockets.clients) client.close();
     },
   };
 }
