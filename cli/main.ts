@@ -7,6 +7,11 @@ import { packageVersion } from './host/version.js';
 /** The command could not be done. 1 is kept for a result, such as lost points. */
 const EXIT_NOT_DONE = 2;
 
+// Both are read as the UI's packages load. React's development build is several times slower, and Ink's colour
+// library knows only its own switch.
+process.env.NODE_ENV ??= 'production';
+if (process.env.NO_COLOR) process.env.FORCE_COLOR = '0';
+
 const program = new Command('xv6lab')
   .description('Run, debug and grade xv6 labs on a fast, deterministic RISC-V emulator.')
   .version(packageVersion())

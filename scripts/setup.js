@@ -31,7 +31,10 @@ const QUIET = { stdio: ['ignore', 2, 2] };
 
 export function installPackages() {
   if (changedAt('node_modules/.package-lock.json') >= changedAt('package-lock.json')) return;
-  run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'], QUIET);
+  console.error('xv6lab: installing packages');
+  // An outer `npm install --global` or `npm pack --dry-run` passes its flags down through the environment.
+  const local = ['--global=false', '--location=project', `--prefix=${root}`, '--dry-run=false'];
+  run('npm', ['ci', ...local, '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'], QUIET);
 }
 
 export function buildIfStale() {
@@ -40,5 +43,7 @@ export function buildIfStale() {
     .concat('index.ts')
     .filter((file) => /(?<!\.d)\.tsx?$/.test(file));
   const stale = (file) => changedAt(file) > changedAt(join('dist', file.replace(/\.tsx?$/, '.js')));
-  if (sources.some(stale)) run(packageCommand('tsc'), [], QUIET);
+  if (!sources.some(stale)) return;
+  console.error('xv6lab: compiling');
+  run(packageCommand('tsc'), [], QUIET);
 }
