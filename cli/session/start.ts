@@ -1,0 +1,82 @@
+// The two faces of a session: the Ink view on a terminal, and the bare byte stream.
+import { basename } from 'node:path';
+import { Writable } from 'node:stream';
+import type { Attachment } from '../../gdbstub/index.js';
+import { TerminalFilter } from '../../grade/text/terminal-filter.js';
+import { readConsole } from '../host/console-input.js';
+import { tell } from '../options.js';
+import { RemoteSession } from './remote-session.js';
+import type { SessionOptions } from './session.js';
+import { shellWord } from './shell-word.js';
+
+export interface StartOptions extends Omit<SessionOptions, 'pace'> {
+  plain?: boolean;
+  /** What to tell the user once gdb can attach. */
+  invitation?: (attachments: Attachment[]) => string;
+}
+
+/** How long output that nobody reads may delay quitting. */
+const FLUSH_GRACE_MS = 500;
+
+function onEndingSignal(quit: () => void): void {
+  for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT']) process.on(signal, quit);
+}
+
+/** Standard output, but a terminal gets only what is safe for it. */
+function consoleStream(filter: TerminalFilter): Writable {
+  if (!process.stdout.isTTY) return process.stdout;
+  return new Writable({ write: (bytes, _, done) => process.stdout.write(filter.push(bytes), () => done()) });
+}
+
+async function runPlain(
+  options: SessionOptions,
+  filter: TerminalFilter,
+  invite: StartOptions['invitation'],
+): Promise<number> {
+  const { Session } = await import('./session.js');
+  const stream = consoleStream(filter);
+  const session = await Session.open(options, stream);
+  session.onNotice.add(tell);
+  if (invite) tell(invite(session.attachments));
+  process.stdout.on('error', () => session.quit(0));
+  onEndingSignal(() => {
+    session.quit(0);
+    setTimeout(() => process.exit(), FLUSH_GRACE_MS);
+  });
+  readConsole(session.machine, (bytes, hasRoom) => session.type(bytes, hasRoom));
+  // A stopped machine with no input left must still wait for its signal.
+  setInterval(() => {}, 2 ** 30);
+  session.begin();
+  const code = await session.ended;
+  await new Promise((flushed) => stream.write('', flushed));
+  return code;
+}
+
+async function runInView(
+  options: SessionOptions,
+  filter: TerminalFilter,
+  invite: StartOptions['invitation'],
+): Promise<number> {
+  // The machine boots while Ink loads.
+  const session = new RemoteSession(options);
+  const quit = (): void => session.send({ type: 'quit' });
+  onEndingSignal(quit);
+  // The window was closed; a recording must still be saved.
+  for (const stream of [process.stdin, process.stdout, process.stderr]) stream.on('error', quit);
+  const { MachineTerminal } = await import('../ui/machine-terminal.js');
+  const { bundled, directory } = options.checkout;
+  const terminal = new MachineTerminal(session, filter, bundled ? 'bundled' : basename(directory));
+  if (invite) session.onOpened.add((attachments) => terminal.tell(invite(attachments)));
+  return session.runToEnd().finally(() => terminal.close());
+}
+
+/** Runs a checkout's machine at this process's console until it is quit, and then ends the process. */
+export async function startSession({ plain, invitation, ...rest }: StartOptions): Promise<never> {
+  const { stdin, stdout, env } = process;
+  const options: SessionOptions = { ...rest, pace: stdin.isTTY ? 'wall' : 'virtual' };
+  const canDraw = stdin.isTTY && stdout.isTTY && stdout.rows > 0 && env.TERM !== 'dumb';
+  const filter = new TerminalFilter({ colour: !env.NO_COLOR });
+  const code = await (canDraw && !plain ? runInView : runPlain)(options, filter, invitation);
+  if (options.record !== undefined) tell(`recorded; play it with: xv6lab replay ${shellWord(options.record)}`);
+  process.exit(code);
+}

@@ -1,0 +1,54 @@
+// The view's own Ctrl-A keys. All other bytes go on untouched, to the multiplexer that the stand-in has too.
+
+const CTRL_A = 1;
+
+export type ViewAction = 'inspector' | 'fault' | 'pause' | 'hart' | 'down' | 'up' | 'help';
+
+const ACTIONS: Record<string, ViewAction | undefined> = {
+  i: 'inspector',
+  f: 'fault',
+  p: 'pause',
+  n: 'hart',
+  j: 'down',
+  k: 'up',
+  h: 'help',
+  '?': 'help',
+};
+
+export const KEY_HELP = `Press Ctrl-A, let go, then press:
+  x       quit
+  i       show or hide the inspector
+  f       run to the next page fault of a user program; from there, until it is dealt with
+  p       pause or go on
+  n       inspect the next hart
+  j, k    scroll the page table down, up
+  c       switch between the console and the monitor
+  Ctrl-A  send Ctrl-A to the guest
+In the status line a hart is U (user), S (supervisor) or M (machine);
+a small letter is idle, and ! spins with interrupts off.`;
+
+export class KeySplitter {
+  /** Ctrl-A was the last key. */
+  prefixed = false;
+
+  /** The actions and the runs of other bytes, in the order typed. */
+  split(bytes: Uint8Array): (ViewAction | Uint8Array)[] {
+    const parts: (ViewAction | number[])[] = [];
+    const pass = (...passed: number[]): void => {
+      const last = parts.at(-1);
+      if (Array.isArray(last)) last.push(...passed);
+      else parts.push(passed);
+    };
+    for (const byte of bytes) {
+      const { prefixed } = this;
+      this.prefixed = !prefixed && byte === CTRL_A;
+      if (this.prefixed) continue;
+      // Ctrl may still be held from the prefix, which makes stepping quick.
+      const action = prefixed && ACTIONS[String.fromCharCode(byte < 0x20 ? byte | 0x60 : byte)];
+      if (action) parts.push(action);
+      else if (prefixed) pass(CTRL_A, byte);
+      else pass(byte);
+    }
+    return parts.map((part) => (Array.isArray(part) ? Uint8Array.from(part) : part));
+  }
+}

@@ -1,0 +1,55 @@
+import { Box, Text } from 'ink';
+import type { ReactElement } from 'react';
+import { Pte } from '../../core/cpu/privileged.js';
+import { hex } from '../../core/format.js';
+import { formatFlags } from '../../core/inspect.js';
+import { PAGE_BYTES } from '../../core/layout.js';
+import type { PageRow, ProcessView } from '../session/views.js';
+import { formatBytes, formatRegister } from './format.js';
+import { PaneTitle } from './pane-title.js';
+import { printable } from './printable.js';
+
+/** The title and the column names. */
+export const PAGE_TABLE_HEADER_ROWS = 2;
+
+const CHANGES = {
+  new: { note: 'new', color: 'green' },
+  changed: { note: 'changed', color: 'yellow' },
+  missing: { note: 'not mapped', color: 'red' },
+} as const;
+
+function Row({ row }: { row: PageRow }): ReactElement {
+  const change = row.change && CHANGES[row.change];
+  const start = `${row.faulted ? '>' : ' '}${formatRegister(row.virtual, 10).padStart(10)}`;
+  if (row.change === 'missing') return <Text color="red">{`${start} ${change?.note}`}</Text>;
+  // A and D are capitals, since they are the bits that change as a program runs.
+  const flags = formatFlags(row.flags).replace(/[ad]/g, (letter) => letter.toUpperCase());
+  const note = change?.note ?? (row.size > PAGE_BYTES ? formatBytes(row.size) : '');
+  return (
+    <Text wrap="truncate" color={change?.color} dimColor={!change && !(row.flags & Pte.U)}>
+      {`${start} ${hex(row.physical).padStart(8)} ${flags} ${change && row.size > PAGE_BYTES ? `${note} ${formatBytes(row.size)}` : note}`}
+    </Text>
+  );
+}
+
+interface Props {
+  process: ProcessView | undefined;
+  width: number;
+  height: number;
+}
+
+export function PageTablePane({ process, width, height }: Props): ReactElement {
+  const title = process && `${printable(process.program ?? 'process')}: ${process.userPages} user pages`;
+  const hidden = [process?.rowsAbove && `↑${process.rowsAbove}`, process?.rowsBelow && `↓${process.rowsBelow}`];
+  return (
+    <Box flexDirection="column" width={width} height={height} flexShrink={0} overflow="hidden">
+      <PaneTitle title={title ?? 'page table'} width={width} />
+      <Text dimColor wrap="truncate">
+        {process ? `    virtual physical flags   ${hidden.filter(Boolean).join(' ')}` : 'no user program has run yet'}
+      </Text>
+      {process?.rows.map((row) => (
+        <Row key={row.virtual} row={row} />
+      ))}
+    </Box>
+  );
+}
