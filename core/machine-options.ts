@@ -8,7 +8,11 @@ export type TranslationMode = 'off' | 'hot' | 'eager';
 /** With `virtual` pace, time follows the instruction count. With `wall`, the host moves it with clock inputs. */
 export type Pace = 'virtual' | 'wall';
 
+/** `virt` is the board of the course. `spike` runs ISA test suites, and has no disks. */
+export type BoardName = 'virt' | 'spike';
+
 export interface MachineOptions {
+  board?: BoardName;
   /** An ELF executable linked for 0x80000000. */
   kernel: Uint8Array;
   /** What errors call the kernel. */
@@ -37,7 +41,11 @@ export function withDefaults(options: MachineOptions): Required<MachineOptions> 
   if (!(ramBytes >= 1 << 20 && ramBytes <= MAX_RAM_BYTES)) {
     throw new UserError(`cannot emulate ${ramBytes / 2 ** 20} MiB of memory; choose 1 to ${MAX_RAM_BYTES >> 20} MiB`);
   }
+  if (options.board === 'spike' && options.disks?.some(Boolean)) {
+    throw new UserError('the spike board has no place for a disk; leave the disk out, or use the virt board');
+  }
   return {
+    board: options.board ?? 'virt',
     kernel: options.kernel,
     kernelName: options.kernelName ?? 'the kernel',
     disks: options.disks ?? [],

@@ -1,10 +1,10 @@
+import type { Board } from './board.js';
 import { Clock, type ClockState } from './clock.js';
 import { csrByNumber } from './cpu/csr-table.js';
 import { type DebugStop, Executor } from './cpu/executor.js';
 import { Hart, type HartState, type Platform } from './cpu/hart.js';
 import { DebugPoints } from './debug-points.js';
 import { Bus } from './devices/bus.js';
-import type { Uart } from './devices/uart.js';
 import { type Executable, parseExecutable } from './elf.js';
 import { UserError } from './errors.js';
 import { hex } from './format.js';
@@ -19,6 +19,7 @@ import { PageGuards } from './mmu/page-guards.js';
 import { PhysicalMemory } from './mmu/physical-memory.js';
 import { type PageImage, Ram } from './mmu/ram.js';
 import { Scheduler, type SchedulerState } from './scheduler/scheduler.js';
+import { assembleSpikeBoard } from './spike-board.js';
 import { assembleVirtBoard } from './virt-board.js';
 
 export type Stop =
@@ -46,6 +47,7 @@ export interface Snapshot {
   readonly exitCode: number | undefined;
 }
 
+const BOARDS = { virt: assembleVirtBoard, spike: assembleSpikeBoard };
 const MAX_NOTICES = 32;
 
 /** A whole computer, and a deterministic one: see `Input`. A step is an instruction attempted or an interrupt taken. */
@@ -73,7 +75,7 @@ export class Machine {
   private readonly guards: PageGuards;
   private readonly executor: Executor;
   private readonly scheduler: Scheduler;
-  private readonly uart: Uart;
+  private readonly board: Board;
   private readonly notices = new Set<string>();
   private exitCode: number | undefined;
   private pauseRequested = false;
@@ -112,15 +114,15 @@ export class Machine {
     this.scheduler = new Scheduler(this.harts, this.executor, clock, ram.words, {
       seed: options.seed,
       stepsPerTick: STEPS_PER_TICK[options.pace],
-      onIdle: () => this.uart.refill(),
+      onIdle: () => this.board.keyboard.refill(),
     });
-    this.uart = assembleVirtBoard({
+    this.board = BOARDS[options.board]({
+      options,
+      kernel: this.kernel,
       bus,
       clock,
       memory,
       harts: this.harts,
-      disks: options.disks,
-      legacyVirtio: options.legacyVirtio,
       transmit: (byte) => this.onOutput.emit(byte),
       notice: platform.notice,
       takeBreath: () => this.executor.halt(),
@@ -153,7 +155,7 @@ export class Machine {
 
   /** Typed bytes that the guest has not read yet. */
   get unreadKeys(): number {
-    return this.uart.unread;
+    return this.board.keyboard.unread;
   }
 
   activityOf(hart: Hart): Activity {
@@ -233,7 +235,7 @@ export class Machine {
   private apply(input: Input): void {
     switch (input.type) {
       case 'keys':
-        this.uart.receive(input.bytes);
+        this.board.keyboard.receive(input.bytes);
         break;
       case 'clock':
         this.clock.advance(input.ticks);
@@ -273,7 +275,7 @@ export class Machine {
   private reset(): void {
     this.resetRequested = false;
     this.exitCode = undefined;
-    for (const { physicalAddress, bytes, memorySize } of this.kernel.segments) {
+    for (const { physicalAddress, bytes, memorySize } of [...this.kernel.segments, ...this.board.segments]) {
       const target = this.memory.openForWriting(physicalAddress, memorySize);
       if (!target) {
         const ram = `0x${hex(RAM_BASE)} to 0x${hex(RAM_BASE + this.ram.size)}`;

@@ -1,56 +1,66 @@
 // QEMU's `virt` board: which device sits where, on which interrupt.
-import type { Clock } from './clock.js';
-import { type Hart, RESET_VECTOR } from './cpu/hart.js';
-import { BootRom } from './devices/boot-rom.js';
-import type { Bus } from './devices/bus.js';
-import { Clint } from './devices/clint.js';
-import { Plic } from './devices/plic.js';
-import { type PowerControl, PowerDevice } from './devices/power.js';
+import { type Board, type BoardParts, finishBoard, interruptControllerOf, nodeAt, wiresTo } from './board.js';
+import { Interrupt } from './cpu/privileged.js';
+import type { TreeNode } from './device-tree.js';
+import { PLIC_SOURCES, Plic } from './devices/plic.js';
+import { PowerCommand, PowerDevice } from './devices/power.js';
 import { Uart } from './devices/uart.js';
 import { VirtioBlock } from './devices/virtio-block.js';
 import { VirtioMmio } from './devices/virtio-mmio.js';
-import type { Disk } from './disk.js';
-import { RAM_BASE } from './layout.js';
-import type { PhysicalMemory } from './mmu/physical-memory.js';
+import { MAX_HARTS } from './layout.js';
 
 export const VIRTIO_SLOTS = 8;
 
-const ROM = { base: RESET_VECTOR, size: 0xf000 };
-const POWER = { base: 0x10_0000, size: 0x1000 };
-const CLINT = { base: 0x200_0000, size: 0xc000 };
-const PLIC = { base: 0xc00_0000, size: 0x60_0000 };
-const UART = { base: 0x1000_0000, size: 8, source: 10 };
-const VIRTIO = { base: 0x1000_1000, size: 0x200, stride: 0x1000, firstSource: 1 };
+const POWER = { base: 0x10_0000, size: 0x1000, phandle: interruptControllerOf(MAX_HARTS) };
+const PLIC = { base: 0xc00_0000, size: 0x60_0000, phandle: POWER.phandle + 1 };
+const UART = { base: 0x1000_0000, size: 8, window: 0x100, source: 10, hertz: 3_686_400 };
+const VIRTIO = Array.from({ length: VIRTIO_SLOTS }, (_, slot) => ({
+  base: 0x1000_1000 + slot * 0x1000,
+  size: 0x200,
+  window: 0x1000,
+  source: 1 + slot,
+}));
 
-export interface BoardParts extends PowerControl {
-  bus: Bus;
-  harts: readonly Hart[];
-  clock: Clock;
-  memory: PhysicalMemory;
-  /** By virtio slot. */
-  disks: readonly (Disk | undefined)[];
-  legacyVirtio: boolean;
-  transmit(byte: number): void;
-  notice(text: string): void;
-  takeBreath(): void;
+/** A device on a PLIC source. The tree gives it a window that is larger than its registers. */
+const wiredNode = (name: string, { base, window, source }: (typeof VIRTIO)[0], properties: TreeNode): TreeNode =>
+  nodeAt(name, { base, size: window }, { ...properties, interrupts: source, 'interrupt-parent': PLIC.phandle });
+
+const ROOT: TreeNode = {
+  compatible: 'riscv-virtio',
+  model: 'riscv-virtio,qemu',
+  chosen: { 'stdout-path': `/soc/serial@${UART.base.toString(16)}` },
+  poweroff: { compatible: 'syscon-poweroff', regmap: POWER.phandle, offset: 0, value: PowerCommand.PASS },
+  reboot: { compatible: 'syscon-reboot', regmap: POWER.phandle, offset: 0, value: PowerCommand.RESET },
+};
+
+function describeDevices({ harts }: BoardParts): TreeNode {
+  return Object.assign(
+    wiredNode('serial', UART, { compatible: 'ns16550a', 'clock-frequency': UART.hertz }),
+    nodeAt('test', POWER, { compatible: ['sifive,test1', 'sifive,test0', 'syscon'], phandle: POWER.phandle }),
+    ...VIRTIO.toReversed().map((slot) => wiredNode('virtio_mmio', slot, { compatible: 'virtio,mmio' })),
+    nodeAt('plic', PLIC, {
+      compatible: ['sifive,plic-1.0.0', 'riscv,plic0'],
+      phandle: PLIC.phandle,
+      'riscv,ndev': PLIC_SOURCES,
+      'interrupts-extended': wiresTo(harts, [Interrupt.MEI, Interrupt.SEI]),
+      'interrupt-controller': true,
+      '#address-cells': 0,
+      '#interrupt-cells': 1,
+    }),
+  );
 }
 
-/** Attaches the devices, and returns the console. */
-export function assembleVirtBoard(parts: BoardParts): Uart {
-  const { bus, harts, clock, memory, notice, takeBreath } = parts;
+export function assembleVirtBoard(parts: BoardParts): Board {
+  const { options, bus, harts, clock, memory, notice, takeBreath } = parts;
   const plic = new Plic(harts);
   const uart = new Uart(clock, plic.line(UART.source), parts.transmit);
   bus.attach(PLIC.base, PLIC.size, plic);
   bus.attach(UART.base, UART.size, uart);
-  bus.attach(CLINT.base, CLINT.size, new Clint(harts, clock));
-  for (let slot = 0; slot < VIRTIO_SLOTS; slot++) {
-    const disk = parts.disks[slot];
-    const interrupt = plic.line(VIRTIO.firstSource + slot);
-    const wiring = { legacy: parts.legacyVirtio, memory, clock, interrupt, notice, takeBreath };
-    const device = new VirtioMmio(wiring, disk && new VirtioBlock(disk, memory, notice));
-    bus.attach(VIRTIO.base + slot * VIRTIO.stride, VIRTIO.size, device);
+  for (const [slot, { base, size, source }] of VIRTIO.entries()) {
+    const disk = options.disks[slot];
+    const wiring = { legacy: options.legacyVirtio, memory, clock, interrupt: plic.line(source), notice, takeBreath };
+    bus.attach(base, size, new VirtioMmio(wiring, disk && new VirtioBlock(disk, memory, notice)));
   }
   bus.attach(POWER.base, POWER.size, new PowerDevice(parts));
-  bus.attach(ROM.base, ROM.size, new BootRom(RAM_BASE, 0));
-  return uart;
+  return finishBoard(parts, uart, ROOT, describeDevices(parts));
 }

@@ -29,7 +29,7 @@ export async function buildMachine(line: CommandLine, pace: Pace): Promise<Machi
   const kernel = readKernel(line.kernel);
   const disks: (Disk | undefined)[] = [];
   for (const id of line.slots) disks.push(id === undefined ? undefined : await openDrive(line, id));
-  const { harts, ramBytes, legacyVirtio, seed, translation } = line;
+  const { board, harts, ramBytes, legacyVirtio, seed, translation } = line;
   const kernelName = `the kernel ${JSON.stringify(line.kernel)}`;
-  return new Machine({ kernel, kernelName, disks, harts, ramBytes, legacyVirtio, seed, translation, pace });
+  return new Machine({ board, kernel, kernelName, disks, harts, ramBytes, legacyVirtio, seed, translation, pace });
 }

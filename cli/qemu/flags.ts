@@ -1,6 +1,6 @@
 // QEMU's command line, as far as we stand in for it. One row a flag; `-help` is made from the rows.
 import { UserError } from '../../core/errors.js';
-import type { TranslationMode } from '../../core/machine-options.js';
+import type { BoardName, TranslationMode } from '../../core/machine-options.js';
 import { VIRTIO_SLOTS } from '../../core/virt-board.js';
 import { parseChoice, parseCount, parseProperties, parseSize, parseSwitch } from './properties.js';
 
@@ -12,6 +12,7 @@ export interface Drive {
 
 export interface CommandLine {
   action: 'run' | 'help' | 'version';
+  board: BoardName;
   kernel?: string;
   biosIsNone: boolean;
   harts: number;
@@ -87,17 +88,21 @@ function setGlobal(value: string, flag: string): Partial<CommandLine> {
   return { legacyVirtio: parseSwitch(flag, legacy ?? '') };
 }
 
-function setMachine(value: string, flag: string): Partial<CommandLine> {
+function setMachine(value: string, flag: string, { board }: CommandLine): Partial<CommandLine> {
   const machine = parseProperties(flag, value, ['type', 'accel'], 'type');
-  parseChoice(flag, machine.get('type') ?? 'virt', ['virt']);
   parseChoice(`${flag} accel`, machine.get('accel') ?? 'tcg', ['tcg']);
-  return {};
+  return { board: parseChoice(flag, machine.get('type') ?? board, ['virt', 'spike'] as const) };
 }
 
 const FLAGS: Flag[] = [
   { names: ['help', 'h'], help: 'print this text', apply: () => ({ action: 'help' }) },
   { names: ['version'], help: 'print the version', apply: () => ({ action: 'version' }) },
-  { names: ['machine', 'M'], argument: 'virt', help: 'the board', apply: setMachine },
+  {
+    names: ['machine', 'M'],
+    argument: 'virt|spike',
+    help: 'the board; spike is for ISA tests that use tohost (default virt)',
+    apply: setMachine,
+  },
   {
     names: ['bios'],
     argument: 'none',
@@ -182,6 +187,7 @@ const NETWORK_FLAGS = ['netdev', 'net', 'nic'];
 export function parseCommandLine(words: readonly string[]): CommandLine {
   const line: CommandLine = {
     action: 'run',
+    board: 'virt',
     biosIsNone: false,
     harts: 1,
     ramBytes: 128 << 20,

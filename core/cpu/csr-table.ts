@@ -1,4 +1,5 @@
 // Every control and status register, one row each. The interpreter, translator, debugger and monitor all read it.
+import { FFLAGS_BITS, FRM_BITS, floatIsOn, markFloatDirty } from './float-state.js';
 import type { Hart } from './hart.js';
 import { PMP_ENTRIES, writePmpAddress, writePmpConfig } from './pmp.js';
 import {
@@ -38,7 +39,8 @@ const COUNTER_BITS = 0xffff_ffffn;
 const ENVCFG_FIOM = 1n;
 const Counter = { CYCLE: 0, TIME: 1, INSTRET: 2 } as const;
 
-export const EXTENSIONS = 'IMACSU';
+export const EXTENSIONS = 'IMAFDCSU';
+export const ISA_STRING = 'rv64imafdc_zicsr_zifencei_zihintpause_zba_zbb_zbc_zbs_sstc';
 const MISA = [...EXTENSIONS].reduce((bits, letter) => bits | (1n << BigInt(letter.charCodeAt(0) - 65)), -(1n << 63n));
 
 function merge(hart: Hart, slot: number, mask: bigint, value: bigint): void {
@@ -104,6 +106,28 @@ const minstret = machineCounter(Counter.INSTRET, 'minstret', Slot.MINSTRET);
 function userCounter(counter: number, name: string, read: Csr['read']): Csr {
   return { number: 0xc00 + counter, name, read, allowed: (hart) => counterEnabled(hart, counter) };
 }
+
+/** A field of `fcsr`, or all of it. */
+function floatControl(number: number, name: string, lowestBit: number, width: number): Csr {
+  const shift = BigInt(lowestBit);
+  const mask = BigInt(2 ** width - 1) << shift;
+  return {
+    number,
+    name,
+    read: (hart) => (hart.x[Slot.FCSR] & mask) >> shift,
+    write(hart, value) {
+      merge(hart, Slot.FCSR, mask, value << shift);
+      markFloatDirty(hart);
+    },
+    allowed: floatIsOn,
+  };
+}
+
+const FLOAT_CSRS: Csr[] = [
+  floatControl(0x001, 'fflags', 0, FFLAGS_BITS),
+  floatControl(0x002, 'frm', FFLAGS_BITS, FRM_BITS),
+  floatControl(0x003, 'fcsr', 0, FFLAGS_BITS + FRM_BITS),
+];
 
 const SUPERVISOR_CSRS: Csr[] = [
   {
@@ -214,6 +238,12 @@ const MACHINE_CSRS: Csr[] = [
       },
     }),
   ),
+  // Sdtrig's way of saying that there are no triggers: the only one that can be selected has type 0.
+  constant(0x7a0, 'tselect'),
+  constant(0x7a1, 'tdata1'),
+  constant(0x7a2, 'tdata2'),
+  constant(0x7a3, 'tdata3'),
+  constant(0x7a4, 'tinfo', 1n),
   constant(0xf11, 'mvendorid'),
   constant(0xf12, 'marchid'),
   constant(0xf13, 'mimpid'),
@@ -227,7 +257,7 @@ const COUNTER_CSRS: Csr[] = [
   userCounter(Counter.CYCLE, 'cycle', mcycle.read),
   userCounter(Counter.TIME, 'time', (hart) => {
     hart.volatileReads++;
-    return BigInt(hart.platform.clock.now);
+    return hart.time;
   }),
   userCounter(Counter.INSTRET, 'instret', minstret.read),
   ...range(3, 32).flatMap((counter) => [
@@ -237,7 +267,7 @@ const COUNTER_CSRS: Csr[] = [
   ]),
 ];
 
-export const CSRS: readonly Csr[] = [...SUPERVISOR_CSRS, ...MACHINE_CSRS, ...COUNTER_CSRS].sort(
+export const CSRS: readonly Csr[] = [...FLOAT_CSRS, ...SUPERVISOR_CSRS, ...MACHINE_CSRS, ...COUNTER_CSRS].sort(
   (a, b) => a.number - b.number,
 );
 

@@ -23,6 +23,7 @@ export interface HartState {
   volatileReads: number;
   interruptsHeld: boolean;
   waiting: boolean;
+  timeOffset: bigint;
 }
 
 export const RESET_VECTOR = 0x1000;
@@ -47,6 +48,8 @@ export class Hart {
   interruptsHeld = false;
   /** Counts reads of what changes by itself (clocks, counters, devices). A loop that makes one is not idle. */
   volatileReads = 0;
+  /** How far `mtime` is ahead of the clock, after a reset or a write to it. */
+  timeOffset = 0n;
 
   private readonly home = new BigInt64Array(SLOT_COUNT);
   private readonly homeWords = new Int32Array(this.home.buffer);
@@ -96,6 +99,16 @@ export class Hart {
 
   get retired(): number {
     return this.steps + this.platform.stepsInFlight(this) - this.traps;
+  }
+
+  /** `mtime`. */
+  get time(): bigint {
+    return BigInt.asUintN(64, BigInt(this.platform.clock.now) + this.timeOffset);
+  }
+
+  /** What the clock will read when `mtime` reaches a value. */
+  clockAt(time: bigint): number {
+    return Number(BigInt.asUintN(64, time) - this.timeOffset);
   }
 
   get sstcEnabled(): boolean {
@@ -148,7 +161,7 @@ export class Hart {
   }
 
   updateSupervisorTimer(): void {
-    const deadline = this.sstcEnabled ? Number(BigInt.asUintN(64, this.x[Slot.STIMECMP])) : Infinity;
+    const deadline = this.sstcEnabled ? this.clockAt(this.x[Slot.STIMECMP]) : Infinity;
     this.setInterruptLine(Interrupt.STI, this.supervisorTimer.dueOrSchedule(deadline));
   }
 
@@ -158,8 +171,8 @@ export class Hart {
   }
 
   save(): HartState {
-    const { steps, traps, volatileReads, interruptsHeld, waiting } = this;
-    return { slots: this.x.slice(0, STATE_SLOTS), steps, traps, volatileReads, interruptsHeld, waiting };
+    const { steps, traps, volatileReads, interruptsHeld, waiting, timeOffset } = this;
+    return { slots: this.x.slice(0, STATE_SLOTS), steps, traps, volatileReads, interruptsHeld, waiting, timeOffset };
   }
 
   restore({ slots, ...rest }: HartState): void {

@@ -1,3 +1,4 @@
+import { RAM_BASE } from '../layout.js';
 import type { Device } from './device.js';
 
 export interface Mapping {
@@ -6,16 +7,28 @@ export interface Mapping {
   readonly device: Device;
 }
 
-/** The physical address space outside RAM. */
+/** The devices in the physical address space. One that is attached inside RAM hides it. */
 export class Bus {
   private readonly mappings: Mapping[] = [];
+  private readonly overRam: Mapping[] = [];
 
   attach(base: number, size: number, device: Device): void {
     this.mappings.push({ base, size, device });
+    if (base >= RAM_BASE) this.overRam.push({ base, size, device });
+  }
+
+  /** Whether a device hides any part of a range of RAM. */
+  hides(address: number, length: number): boolean {
+    for (let i = 0; i < this.overRam.length; i++) {
+      const { base, size } = this.overRam[i];
+      if (address < base + size && address + length > base) return true;
+    }
+    return false;
   }
 
   find(address: number, length: number): Mapping | undefined {
-    return this.mappings.find(({ base, size }) => address >= base && address + length <= base + size);
+    const mapping = this.mappings.find(({ base, size }) => address >= base && address + length <= base + size);
+    return mapping?.device.accepts?.(address - mapping.base, length) === false ? undefined : mapping;
   }
 
   reset(): void {

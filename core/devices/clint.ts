@@ -1,7 +1,7 @@
 import type { Alarm, Clock } from '../clock.js';
 import type { Hart } from '../cpu/hart.js';
 import { Interrupt } from '../cpu/privileged.js';
-import type { Device } from './device.js';
+import { type Device, readPart, writePart } from './device.js';
 
 const MSIP = 0x0000;
 const MTIMECMP = 0x4000;
@@ -25,30 +25,43 @@ export class Clint implements Device<ClintState> {
 
   reset(): void {
     this.state = { compare: this.harts.map(() => 0n) };
-    for (const hart of this.harts) this.updateTimer(hart);
+    this.setTime(0n);
+  }
+
+  accepts(offset: number, size: number): boolean {
+    return offset % size === 0 && (size === 4 || (size === 8 && offset >= MTIMECMP));
   }
 
   read(offset: number): bigint {
     if (offset < MTIMECMP) return (this.harts[(offset - MSIP) >> 2]?.raisedInterrupts ?? 0) & Interrupt.MSI ? 1n : 0n;
-    const whole =
-      (offset & ~7) === MTIME ? BigInt(this.clock.now) : (this.state.compare[(offset - MTIMECMP) >> 3] ?? 0n);
-    return whole >> BigInt(8 * (offset & 7));
+    return readPart(
+      offset >= MTIME ? this.harts[0].time : (this.state.compare[(offset - MTIMECMP) >> 3] ?? 0n),
+      offset,
+    );
   }
 
   write(offset: number, size: number, value: bigint): void {
     if (offset < MTIMECMP) {
       this.harts[(offset - MSIP) >> 2]?.setInterruptLine(Interrupt.MSI, (value & 1n) === 1n);
-      return;
+    } else if (offset >= MTIME) {
+      this.setTime(writePart(this.harts[0].time, offset, size, value));
+    } else {
+      const hart = this.harts[(offset - MTIMECMP) >> 3];
+      if (!hart) return;
+      this.state.compare[hart.id] = writePart(this.state.compare[hart.id], offset, size, value);
+      this.updateTimer(hart);
     }
-    const hart = this.harts[(offset - MTIMECMP) >> 3];
-    if (!hart) return;
-    const shift = BigInt(8 * (offset & 7));
-    const kept = this.state.compare[hart.id] & ~(BigInt.asUintN(8 * size, -1n) << shift);
-    this.state.compare[hart.id] = BigInt.asUintN(64, kept | (value << shift));
-    this.updateTimer(hart);
+  }
+
+  private setTime(time: bigint): void {
+    for (const hart of this.harts) {
+      hart.timeOffset = time - BigInt(this.clock.now);
+      hart.updateSupervisorTimer();
+      this.updateTimer(hart);
+    }
   }
 
   private updateTimer(hart: Hart): void {
-    hart.setInterruptLine(Interrupt.MTI, this.timers[hart.id].dueOrSchedule(Number(this.state.compare[hart.id])));
+    hart.setInterruptLine(Interrupt.MTI, this.timers[hart.id].dueOrSchedule(hart.clockAt(this.state.compare[hart.id])));
   }
 }

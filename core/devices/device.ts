@@ -2,6 +2,9 @@
 export interface Device<State = unknown> {
   /** All that it remembers, as plain data: a snapshot clones and replaces it. */
   state: State;
+  /** An access that it does not accept is an access fault. Absent where it accepts all. */
+  accepts?(offset: number, size: number): boolean;
+  /** Bits beyond the size are ignored. */
   read(offset: number, size: number): bigint;
   write(offset: number, size: number, value: bigint): void;
   reset(): void;
@@ -9,3 +12,16 @@ export interface Device<State = unknown> {
 
 /** A wire to an interrupt controller. */
 export type InterruptLine = (raised: boolean) => void;
+
+/** Reads from an offset within an aligned 64-bit register. */
+export const readPart = (register: bigint, offset: number): bigint => register >> BigInt(8 * (offset & 7));
+
+/** An aligned 64-bit register's value after a write to some of its bytes. */
+export function writePart(register: bigint, offset: number, size: number, value: bigint): bigint {
+  const shift = BigInt(8 * (offset & 7));
+  return BigInt.asUintN(64, (register & ~(BigInt.asUintN(8 * size, -1n) << shift)) | (value << shift));
+}
+
+/** Little-endian, with zeros past the end. */
+export const readBytes = (bytes: Uint8Array, offset: number, size: number): bigint =>
+  bytes.subarray(offset, offset + size).reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n);

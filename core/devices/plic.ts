@@ -2,8 +2,8 @@ import type { Hart } from '../cpu/hart.js';
 import { Interrupt } from '../cpu/privileged.js';
 import type { Device, InterruptLine } from './device.js';
 
-const SOURCES = 96;
-const SOURCE_WORDS = SOURCES / 32;
+export const PLIC_SOURCES = 96;
+const SOURCE_WORDS = PLIC_SOURCES / 32;
 const PRIORITY_MASK = 7;
 
 const PENDING = 0x1000;
@@ -53,6 +53,10 @@ export class Plic implements Device<PlicState> {
     this.update();
   }
 
+  accepts(offset: number, size: number): boolean {
+    return size === 4 && offset % 4 === 0;
+  }
+
   read(offset: number): bigint {
     return BigInt(this.readWord(offset) ?? 0);
   }
@@ -61,11 +65,11 @@ export class Plic implements Device<PlicState> {
     const { priorities, claimed, contexts } = this.state;
     const value = Number(BigInt.asUintN(32, wide));
     if (offset < PENDING) {
-      if (offset >= 4 && offset >> 2 < SOURCES) priorities[offset >> 2] = value & PRIORITY_MASK;
+      if (offset >= 4 && offset >> 2 < PLIC_SOURCES) priorities[offset >> 2] = value & PRIORITY_MASK;
     } else if (offset >= CONTEXT) {
       const context = contexts[Math.floor((offset - CONTEXT) / CONTEXT_STRIDE)];
       if (context && offset % CONTEXT_STRIDE === THRESHOLD) context.threshold = value & PRIORITY_MASK;
-      if (context && offset % CONTEXT_STRIDE === CLAIM && value < SOURCES) setBit(claimed, value, false);
+      if (context && offset % CONTEXT_STRIDE === CLAIM && value < PLIC_SOURCES) setBit(claimed, value, false);
     } else if (offset >= ENABLE) {
       const context = contexts[Math.floor((offset - ENABLE) / ENABLE_STRIDE)];
       const word = (offset % ENABLE_STRIDE) >> 2;
@@ -122,7 +126,7 @@ export class Plic implements Device<PlicState> {
 
   private freshState(): PlicState {
     return {
-      priorities: zeros(SOURCES),
+      priorities: zeros(PLIC_SOURCES),
       pending: zeros(SOURCE_WORDS),
       claimed: zeros(SOURCE_WORDS),
       contexts: Array.from({ length: 2 * this.harts.length }, () => ({ enabled: zeros(SOURCE_WORDS), threshold: 0 })),

@@ -1,6 +1,6 @@
 import type { Device } from './device.js';
 
-const Command = { FAIL: 0x3333, PASS: 0x5555, RESET: 0x7777 } as const;
+export const PowerCommand = { FAIL: 0x3333, PASS: 0x5555, RESET: 0x7777 } as const;
 
 export interface PowerControl {
   powerOff(exitCode: number): void;
@@ -13,6 +13,10 @@ export class PowerDevice implements Device<undefined> {
 
   constructor(private readonly control: PowerControl) {}
 
+  accepts(_offset: number, size: number): boolean {
+    return size === 2 || size === 4;
+  }
+
   read(): bigint {
     return 0n;
   }
@@ -20,9 +24,9 @@ export class PowerDevice implements Device<undefined> {
   write(offset: number, _size: number, value: bigint): void {
     if (offset !== 0) return;
     const command = Number(value & 0xffffn);
-    if (command === Command.PASS) this.control.powerOff(0);
-    else if (command === Command.FAIL) this.control.powerOff(Number((value >> 16n) & 0xffffn));
-    else if (command === Command.RESET) this.control.requestReset();
+    if (command === PowerCommand.PASS) this.control.powerOff(0);
+    else if (command === PowerCommand.FAIL) this.control.powerOff(Number((value >> 16n) & 0xffffn));
+    else if (command === PowerCommand.RESET) this.control.requestReset();
   }
 
   reset(): void {}

@@ -2,8 +2,9 @@
 import { Cause } from '../cpu/privileged.js';
 import { ADDRESS, DATA, NO_RESERVATION, Slot } from '../cpu/state.js';
 import { Exception } from '../cpu/traps.js';
-import { type Binary, i64, select } from '../wasm/ops.js';
+import { type Binary, i64 } from '../wasm/ops.js';
 import { type Execute, type Operation, operation, type Translation } from './instruction.js';
+import { larger, smaller } from './integers.js';
 
 const WIDTHS = [
   { suffix: 'w', funct3: '010', size: 4 },
@@ -46,14 +47,6 @@ function amo(
 }
 
 const isBelow = (a: bigint, b: bigint): boolean => BigInt.asUintN(64, a) < BigInt.asUintN(64, b);
-const smaller =
-  (less: Binary): Binary =>
-  (a, b) =>
-    select(less(a, b), a, b);
-const larger =
-  (less: Binary): Binary =>
-  (a, b) =>
-    select(less(a, b), b, a);
 
 export const ATOMIC: Operation[] = [
   inBothWidths('lr', '00010-- 00000', (size) => [

@@ -46,8 +46,10 @@ function form(
 export const COMPRESSED_FORMS: readonly CompressedForm[] = [
   form('000 00000000 --- 00'),
   form('000 -------- --- 00', 'addi', lowerPrime, sp, zero, layout({ 12: '5:4|9:6|2|3' }, 'unsigned')),
+  form('001 -------- --- 00', 'fld', lowerPrime, upperPrime, zero, DOUBLE),
   form('010 -------- --- 00', 'lw', lowerPrime, upperPrime, zero, WORD),
   form('011 -------- --- 00', 'ld', lowerPrime, upperPrime, zero, DOUBLE),
+  form('101 -------- --- 00', 'fsd', zero, upperPrime, lowerPrime, DOUBLE),
   form('110 -------- --- 00', 'sw', zero, upperPrime, lowerPrime, WORD),
   form('111 -------- --- 00', 'sd', zero, upperPrime, lowerPrime, DOUBLE),
 
@@ -72,6 +74,7 @@ export const COMPRESSED_FORMS: readonly CompressedForm[] = [
   form('111 - ----- ----- 01', 'bne', zero, upperPrime, zero, BRANCH),
 
   form('000 - ----- ----- 10', 'slli', upper, upper, zero, SHIFT),
+  form('001 - ----- ----- 10', 'fld', upper, sp, zero, STACK_DOUBLE_LOAD),
   form('01- - 00000 ----- 10'),
   form('010 - ----- ----- 10', 'lw', upper, sp, zero, layout({ 12: '5', 6: '4:2|7:6' }, 'unsigned')),
   form('011 - ----- ----- 10', 'ld', upper, sp, zero, STACK_DOUBLE_LOAD),
@@ -81,6 +84,7 @@ export const COMPRESSED_FORMS: readonly CompressedForm[] = [
   form('100 1 00000 00000 10', 'ebreak'),
   form('100 1 ----- 00000 10', 'jalr', ra, upper),
   form('100 1 ----- ----- 10', 'add', upper, upper, lower),
+  form('101 - ----- ----- 10', 'fsd', zero, sp, lower, STACK_DOUBLE_STORE),
   form('110 - ----- ----- 10', 'sw', zero, sp, lower, layout({ 12: '5:2|7:6' }, 'unsigned')),
   form('111 - ----- ----- 10', 'sd', zero, sp, lower, STACK_DOUBLE_STORE),
 ];

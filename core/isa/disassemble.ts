@@ -1,7 +1,29 @@
 import { csrByNumber } from '../cpu/csr-table.js';
-import { REGISTER_NAMES } from '../cpu/state.js';
+import { FLOAT_REGISTER_NAMES, REGISTER_NAMES } from '../cpu/state.js';
 import { hex } from '../format.js';
+import { thirdSource } from './fields.js';
+import { Rounding } from './float/rounding.js';
 import type { Instruction } from './instruction.js';
+
+const FUNCT3 = 0x7000;
+
+function floatOperandsOf({ operation, rd, rs1, rs2, imm, bits }: Instruction): string[] {
+  const { format, floatRegisters, mask } = operation;
+  if (format === 'I' || format === 'S') {
+    return [FLOAT_REGISTER_NAMES[format === 'I' ? rd : rs2], `${imm}(${REGISTER_NAMES[rs1]})`];
+  }
+  const names = (areFloat?: boolean): readonly string[] => (areFloat ? FLOAT_REGISTER_NAMES : REGISTER_NAMES);
+  const sources = format === 'unary' ? [rs1] : format === 'R' ? [rs1, rs2] : [rs1, rs2, thirdSource(bits)];
+  const operands = [names(floatRegisters?.rd)[rd], ...sources.map((source) => names(floatRegisters?.sources)[source])];
+  const rounding = (bits & FUNCT3) >> 12;
+  if (mask & FUNCT3 || rounding === Rounding.DYN) return operands;
+  return [
+    ...operands,
+    Object.entries(Rounding)
+      .find(([, mode]) => mode === rounding)?.[0]
+      .toLowerCase() ?? 'reserved',
+  ];
+}
 
 function operandsOf({ operation, rd, rs1, rs2, imm }: Instruction, pc: bigint): string[] {
   const { format, translation } = operation;
@@ -35,5 +57,7 @@ function operandsOf({ operation, rd, rs1, rs2, imm }: Instruction, pc: bigint): 
 
 /** Without pseudo-instructions; a compressed instruction shows as the one that it stands for. */
 export function disassemble(instruction: Instruction, pc: bigint): string {
-  return `${instruction.operation.name} ${operandsOf(instruction, pc).join(',')}`.trimEnd();
+  const { name, floatRegisters } = instruction.operation;
+  const operands = floatRegisters ? floatOperandsOf(instruction) : operandsOf(instruction, pc);
+  return `${name} ${operands.join(',')}`.trimEnd();
 }

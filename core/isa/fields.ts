@@ -37,6 +37,7 @@ export interface Fields {
 
 export const FIELDS: Record<Format, Fields> = {
   R: { rd: true, rs1: true, rs2: true },
+  R4: { rd: true, rs1: true, rs2: true },
   I: { rd: true, rs1: true, rs2: false, immediate: layout({ 31: '11:0' }, 'signed') },
   shift: { rd: true, rs1: true, rs2: false, immediate: layout({ 25: '5:0' }, 'unsigned') },
   unary: { rd: true, rs1: true, rs2: false },
@@ -47,3 +48,6 @@ export const FIELDS: Record<Format, Fields> = {
   csr: { rd: true, rs1: true, rs2: false, immediate: layout({ 31: '11:0' }, 'unsigned') },
   none: { rd: false, rs1: false, rs2: false },
 };
+
+/** `rs3`, which only the R4 format has. */
+export const thirdSource = (bits: number): number => bits >>> 27;

@@ -3,7 +3,7 @@ import type { Hart } from '../cpu/hart.js';
 import type { Binary } from '../wasm/ops.js';
 
 /** Which fields an encoding has. `shift` is I with a 6-bit amount; `csr` has the register's number as immediate. */
-export type Format = 'R' | 'I' | 'shift' | 'unary' | 'S' | 'B' | 'U' | 'J' | 'csr' | 'none';
+export type Format = 'R' | 'R4' | 'I' | 'shift' | 'unary' | 'S' | 'B' | 'U' | 'J' | 'csr' | 'none';
 
 /**
  * The interpreter's meaning. It finds the immediate in `x[IMMEDIATE]`, and jumps by changing `x[NEXT_PC]`.
@@ -29,6 +29,8 @@ export interface Operation {
   readonly match: number;
   readonly execute: Execute;
   readonly translation: Translation;
+  /** In F and D: which operands are floating-point registers. An address is always in an integer one. */
+  readonly floatRegisters?: { rd: boolean; sources: boolean };
 }
 
 export interface Instruction {

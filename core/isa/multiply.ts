@@ -3,8 +3,7 @@ import { type Code, choose, ValueType } from '../wasm/code.js';
 import { type Binary, i32, i64, type Unary } from '../wasm/ops.js';
 import { onWords } from './arithmetic.js';
 import { alu, type Operation } from './instruction.js';
-
-type Compute = (a: bigint, b: bigint) => bigint;
+import { type Compute, low, s32, u32, u64 } from './integers.js';
 
 function row(name: string, funct3: string, compute: Compute, emit: Binary): Operation[] {
   const opcode = name.endsWith('w') ? '0111011' : '0110011';
@@ -17,13 +16,9 @@ function row(name: string, funct3: string, compute: Compute, emit: Binary): Oper
   );
 }
 
-const u64 = (value: bigint): bigint => BigInt.asUintN(64, value);
-const u32 = (value: bigint): bigint => BigInt.asUintN(32, value);
-const s32 = (value: bigint): bigint => BigInt.asIntN(32, value);
 const quotient: Compute = (a, b) => (b === 0n ? -1n : a / b);
 const remainder: Compute = (a, b) => (b === 0n ? a : a % b);
 
-const low: Unary = (value) => i64.extend_i32_u(i32.wrap_i64(value));
 const high: Unary = (value) => i64.shr_u(value, i64.const(32));
 
 /** Schoolbook multiplication on halves: WebAssembly has no wide product. */

@@ -1,7 +1,9 @@
 // The instruction table: the one source for the decoder, the interpreter, the translator and the tests.
 import { ARITHMETIC } from './arithmetic.js';
 import { ATOMIC } from './atomic.js';
+import { BIT_MANIPULATION } from './bit-manipulation.js';
 import { CONTROL } from './control.js';
+import { FLOATING_POINT } from './float/rows.js';
 import type { Operation } from './instruction.js';
 import { LOAD_STORE } from './load-store.js';
 import { MULTIPLY } from './multiply.js';
@@ -14,6 +16,8 @@ export const OPERATIONS: readonly Operation[] = [
   ...MULTIPLY,
   ...ATOMIC,
   ...SYSTEM,
+  ...BIT_MANIPULATION,
+  ...FLOATING_POINT,
 ];
 
 const BY_NAME = new Map(OPERATIONS.map((operation) => [operation.name, operation]));

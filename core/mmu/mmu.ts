@@ -136,6 +136,7 @@ export class Mmu {
   private cache(high: number, low: number, physical: number, access: Access): void {
     const at = this.ram.locate(physical, 1);
     if (at < 0 || !this.translator.wholePage) return;
+    if (access !== Access.FETCH && this.bus.hides(physical - (low & PAGE_OFFSET_MASK), PAGE_BYTES)) return;
     if (access === Access.FETCH) {
       this.tlb.fill(high, low, at, FETCH_TAG);
     } else if (!this.debugPoints.hasWatchpoints || !this.debugPoints.watchesPage(high, low)) {
@@ -147,7 +148,7 @@ export class Mmu {
 
   private transfer(physical: number, size: number, access: Access, writes: boolean): void {
     const at = this.ram.locate(physical, size);
-    if (at < 0) {
+    if (at < 0 || this.bus.hides(physical, size)) {
       this.reachDevice(physical, size, access, writes);
     } else if (writes) {
       this.guards.beforeWrite(at, size);

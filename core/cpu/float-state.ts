@@ -1,0 +1,27 @@
+// `fcsr`, and the field of `mstatus` that tracks the floating-point registers.
+import type { Hart } from './hart.js';
+import { Status } from './privileged.js';
+import { Slot } from './state.js';
+
+export const FFLAGS_BITS = 5;
+export const FRM_BITS = 3;
+
+/** `mstatus.SD`, within the upper half. */
+const SUMMARY_DIRTY = 1 << 31;
+
+export const floatIsOn = (hart: Hart): boolean => (hart.status & Status.FS) !== 0;
+
+export const roundingMode = (hart: Hart): number => hart.words[Slot.FCSR * 2] >> FFLAGS_BITS;
+
+/** A unit that is off stays off: only a debugger can write to it then. */
+export function markFloatDirty(hart: Hart): void {
+  if (!floatIsOn(hart)) return;
+  hart.words[Slot.MSTATUS * 2] |= Status.FS;
+  hart.words[Slot.MSTATUS * 2 + 1] |= SUMMARY_DIRTY;
+}
+
+export function raiseFloatFlags(hart: Hart, flags: number): void {
+  if (flags === 0) return;
+  hart.words[Slot.FCSR * 2] |= flags;
+  markFloatDirty(hart);
+}
