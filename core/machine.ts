@@ -247,6 +247,7 @@ export class Machine {
         const hart = this.harts[input.hart];
         if (input.slot !== 0) hart.x[input.slot] = input.value;
         hart.enterMode(hart.mode, hart.status);
+        this.executor.forgetLastStop();
         this.scheduler.restart();
         break;
       }

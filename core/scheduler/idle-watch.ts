@@ -26,8 +26,8 @@ export interface IdleWatchState {
   /** The loop to check in the next turn, or the length of the study to make. */
   next: IdleLoop | number | undefined;
   parked: { loop: IdleLoop; values: Int32Array } | undefined;
-  /** Long studies that find nothing are put off for longer each time. In the hart's steps. */
-  patience: number;
+  /** Long studies that find nothing are put off for more of the hart's steps each time. */
+  failedStudies: number;
   nextLongStudyAt: number;
 }
 
@@ -37,9 +37,11 @@ const FRESH_STARTS = [16, 1024, 1 << 15];
 const KNOWN_LOOPS = 8;
 const CHECKS_BEFORE_DOUBT = 32;
 const SHORT_STUDY = 64;
-const LONG_STUDY = 1 << 17;
+/** Most idle loops fit a long study. Unoptimised ones need the longest, which only some attempts can afford. */
+const LONG_STUDY = 20_000;
+const LONGEST_STUDY = 1 << 17;
 const LEAST_PATIENCE = 1 << 20;
-const MOST_PATIENCE = 1 << 30;
+const MOST_PATIENCE = 1 << 28;
 
 const freshState = (): IdleWatchState => ({
   recent: new Int32Array(2 * RECENT_TURNS),
@@ -49,7 +51,7 @@ const freshState = (): IdleWatchState => ({
   probe: undefined,
   next: undefined,
   parked: undefined,
-  patience: LEAST_PATIENCE,
+  failedStudies: 0,
   nextLongStudyAt: 0,
 });
 
@@ -82,7 +84,7 @@ export class IdleWatch {
 
   /** A long study must not meet a held lock, so the other harts should first get out of the way. */
   get wantsQuiet(): boolean {
-    return this.state.next === LONG_STUDY;
+    return typeof this.state.next === 'number' && this.state.next > SHORT_STUDY;
   }
 
   get memoryChanged(): boolean {
@@ -126,7 +128,7 @@ export class IdleWatch {
     // Parked in the middle, it might hold a lock for ever.
     if (probe.study.writes && !found.preemptible) return true;
     if (found.preemptible && found.period > SHORT_STUDY) state.known = [found, ...state.known].slice(0, KNOWN_LOOPS);
-    if (found.period > SHORT_STUDY) state.patience = LEAST_PATIENCE;
+    if (found.period > SHORT_STUDY) state.failedStudies = 0;
     this.parkIfSafe(found);
     return true;
   }
@@ -136,9 +138,8 @@ export class IdleWatch {
     const { probe } = state;
     state.probe = undefined;
     if (probe?.kind === 'check' && this.passes(probe)) this.parkIfSafe(probe.loop);
-    if (probe?.kind === 'study' && probe.length === LONG_STUDY && !state.parked) {
-      state.nextLongStudyAt = hart.steps + state.patience;
-      state.patience = Math.min(state.patience * 2, MOST_PATIENCE);
+    if (probe?.kind === 'study' && probe.length > SHORT_STUDY && !state.parked) {
+      state.nextLongStudyAt = hart.steps + Math.min(LEAST_PATIENCE * 2 ** state.failedStudies++, MOST_PATIENCE);
     }
     if (probe || hart.waiting || this.wantsQuiet) return;
     const turnsAgo = this.turnsSinceHere();
@@ -183,7 +184,9 @@ export class IdleWatch {
 
   private studyAfter(turnsAgo: number, yielded: boolean): number | undefined {
     if (yielded) return turnsAgo === 1 ? SHORT_STUDY : undefined;
-    if (turnsAgo !== Infinity && this.hart.steps >= this.state.nextLongStudyAt) return LONG_STUDY;
+    const { nextLongStudyAt, failedStudies } = this.state;
+    if (turnsAgo !== Infinity && this.hart.steps >= nextLongStudyAt)
+      return failedStudies % 8 === 7 ? LONGEST_STUDY : LONG_STUDY;
     return turnsAgo <= 2 ? SHORT_STUDY : undefined;
   }
 
