@@ -1,0 +1,22 @@
+// The process that grades one job, and ends.
+import { rmSync } from 'node:fs';
+import { getOneMessage, sendMessage } from 'execa';
+import { gradeJob } from './grade-job.js';
+import type { JobReply, JobRequest } from './job-runner.js';
+
+const { job, sandbox, scratch } = (await getOneMessage()) as JobRequest;
+
+function quit(): never {
+  rmSync(scratch, { recursive: true, force: true });
+  process.exit();
+}
+
+// Nobody is left to want the result.
+process.once('disconnect', quit).once('SIGTERM', quit);
+if (!process.connected) quit();
+
+const reply: JobReply = await gradeJob(job, sandbox, scratch).then(
+  (outcome) => ({ outcome }),
+  (error: Error) => ({ failure: error.message }),
+);
+await sendMessage(reply).finally(quit);

@@ -1,0 +1,74 @@
+// A job holds all that its grade depends on, as JSON, so it can be graded anywhere and needs no shared files.
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { PACKAGE_ROOT } from '../package-root.js';
+import { reportSchema } from '../report.js';
+import { rubricSchema } from '../rubric/rubric.js';
+import { plainText } from '../text/terminal-filter.js';
+import { Refusal } from './limits.js';
+
+export const GRADER_VERSION: string = JSON.parse(readFileSync(join(PACKAGE_ROOT, 'package.json'), 'utf8')).version;
+
+/** What the staff chose. Whatever is left out is taken from each submission. */
+const planSchema = z.object({
+  rubric: rubricSchema.optional(),
+  /** The staff's files, as a .tar.gz in base64. */
+  starter: z.string().optional(),
+  cpus: z.int().optional(),
+  ramBytes: z.int().optional(),
+  seed: z.int().optional(),
+  seeds: z.int().optional(),
+});
+export type Plan = z.infer<typeof planSchema>;
+
+/** `archive` is in base64. `name` is only for the worker's log. */
+export const jobSchema = z.object({ version: z.literal(1), name: z.string(), archive: z.string(), plan: planSchema });
+export type Job = z.infer<typeof jobSchema>;
+
+export const verdictSchema = z.object({
+  /** Only `graded` has a score. A `refused` submission is at fault itself, and an `error` is ours. */
+  status: z.enum(['graded', 'refused', 'error']),
+  /** Why there is no score. */
+  message: z.string().optional(),
+  /** The starter's files that the submission had changed or removed. */
+  altered: z.array(z.string()).optional(),
+  notes: z.array(z.string()).optional(),
+  compiler: z.string().optional(),
+  report: reportSchema.optional(),
+});
+export type Verdict = z.infer<typeof verdictSchema>;
+
+const keptFileSchema = z.object({ name: z.string().regex(/^xv6\.out[\w.-]{0,128}$/), base64: z.string() });
+export type KeptFile = z.infer<typeof keptFileSchema>;
+
+export const outcomeSchema = verdictSchema.extend({ files: z.array(keptFileSchema) });
+export type Outcome = z.infer<typeof outcomeSchema>;
+
+export function digest(content: string | Uint8Array): string {
+  return createHash('sha256').update(content).digest('hex');
+}
+
+/** Returns the function that joins a submission's digest with all else that decides its grade. */
+export function fingerprinter(plan: Plan): (content: string) => string {
+  const settings = digest(JSON.stringify([GRADER_VERSION, planSchema.parse(plan)]));
+  return (content) => digest(settings + content);
+}
+
+export function makeJob(name: string, archive: Buffer, plan: Plan): Job {
+  return { version: 1, name, archive: archive.toString('base64'), plan };
+}
+
+export function outcomeOfFailure(error: unknown): Outcome {
+  const message = plainText(error instanceof Error ? error.message : String(error));
+  return { status: error instanceof Refusal ? 'refused' : 'error', message, files: [] };
+}
+
+/** As in "139/140" or "refused: the file is empty". */
+export function describeVerdict({ status, message, report, altered = [] }: Verdict): string {
+  if (!report) return `${status}: ${message}`;
+  const remarks = [report.buildError && 'the build failed', altered.length > 0 && `altered ${altered.join(', ')}`];
+  const said = remarks.filter(Boolean).join('; ');
+  return `${report.score}/${report.possible}${said && ` (${said})`}`;
+}

@@ -1,0 +1,50 @@
+import pLimit, { type LimitFunction } from 'p-limit';
+import { ATTEMPTS, type Grader, type Task } from './grader.js';
+import { type Outcome, outcomeOfFailure } from './job.js';
+import { gradeInProcess } from './job-runner.js';
+import { Refusal } from './limits.js';
+import { checkBuildTools } from './sandbox/check.js';
+
+export interface LocalOptions {
+  /** How many submissions are graded at once. */
+  jobs: number;
+  sandbox: boolean;
+}
+
+export class LocalGrader implements Grader {
+  private readonly limit: LimitFunction;
+  private readonly closing = new AbortController();
+
+  private constructor(private readonly options: LocalOptions) {
+    this.limit = pLimit(options.jobs);
+  }
+
+  static async start(options: LocalOptions): Promise<LocalGrader> {
+    await checkBuildTools(options.sandbox);
+    return new LocalGrader(options);
+  }
+
+  grade(task: Task): Promise<void> {
+    return this.limit(async () => {
+      task.onStart?.();
+      const outcome = await this.tryRepeatedly(task);
+      if (!this.closing.signal.aborted) await task.store(outcome);
+    });
+  }
+
+  async close(): Promise<void> {
+    this.limit.clearQueue();
+    this.closing.abort();
+  }
+
+  private async tryRepeatedly(task: Task): Promise<Outcome> {
+    const { signal } = this.closing;
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await gradeInProcess(await task.load(), this.options.sandbox, signal);
+      } catch (error) {
+        if (error instanceof Refusal || attempt === ATTEMPTS || signal.aborted) return outcomeOfFailure(error);
+      }
+    }
+  }
+}

@@ -1,0 +1,40 @@
+// One submission's result on disk: a folder with its logs and result.json, which is written last and so commits it.
+import { rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { makeFolderDurably, writeDurably } from './durable.js';
+import { type Outcome, verdictSchema } from './job.js';
+import { readStored, UnreadableRecord } from './stored.js';
+
+const RESULT_FILE = 'result.json';
+
+/** `fingerprint` covers the submission and all else that decides its grade. */
+const resultSchema = verdictSchema.extend({ version: z.literal(1), fingerprint: z.string() });
+export type Result = z.infer<typeof resultSchema>;
+
+/** A damaged result counts as missing, since it can be made again. */
+export async function readResult(folder: string): Promise<Result | undefined> {
+  try {
+    return await readStored(join(folder, RESULT_FILE), resultSchema);
+  } catch (error) {
+    if (error instanceof UnreadableRecord) return undefined;
+    throw error;
+  }
+}
+
+/** An error is ours, so it never stands. */
+export function stillStands(result: Result | undefined, fingerprint: string): boolean {
+  return result?.fingerprint === fingerprint && result.status !== 'error';
+}
+
+export async function storeResult(folder: string, fingerprint: string, outcome: Outcome): Promise<Result> {
+  const { files, ...verdict } = outcome;
+  const result = resultSchema.parse({ version: 1, fingerprint, ...verdict });
+  // First, so that a crash never leaves an old result with some of its logs gone.
+  await rm(join(folder, RESULT_FILE), { force: true });
+  await rm(folder, { recursive: true, force: true });
+  await makeFolderDurably(folder);
+  for (const { name, base64 } of files) await writeFile(join(folder, name), base64, 'base64');
+  await writeDurably(join(folder, RESULT_FILE), `${JSON.stringify(result, null, 2)}\n`);
+  return result;
+}

@@ -1,0 +1,52 @@
+// The command line that confines a student's command.
+import type { SandboxLimits } from '../limits.js';
+import { type Mount, PACKAGE_INSIDE, PATH_INSIDE, readOnlyMounts, systemLinks } from './mounts.js';
+
+const NOBODY = '65534';
+const OPEN_FILES = 256;
+
+const binding = ({ from, to }: Mount): string[] => ['--ro-bind', from, to];
+
+function confinement(mounts: Mount[], limits: SandboxLimits): string[] {
+  return [
+    ['bwrap', '--unshare-all', '--unshare-user', '--disable-userns', '--die-with-parent', '--new-session'],
+    ['--cap-drop', 'ALL', '--uid', NOBODY, '--gid', NOBODY, '--hostname', 'xv6lab'],
+    ['--clearenv', '--setenv', 'PATH', PATH_INSIDE, '--setenv', 'HOME', '/tmp', '--setenv', 'XV6LAB', PACKAGE_INSIDE],
+    ...mounts.map(binding),
+    ...systemLinks().map(({ from, to }) => ['--symlink', from, to]),
+    // The one place that can be written is in memory, has a size, and is gone when the command ends.
+    ['--proc', '/proc', '--dev', '/dev', '--size', String(limits.diskBytes), '--tmpfs', '/tmp', '--dir', '/tmp/xv6'],
+    ['--remount-ro', '/dev', '--remount-ro', '/', '--chdir', '/tmp/xv6', '--'],
+    [
+      'prlimit',
+      `--nproc=${limits.processes}`,
+      `--fsize=${limits.diskBytes}`,
+      `--nofile=${OPEN_FILES}`,
+      '--core=0',
+      '--',
+    ],
+  ].flat();
+}
+
+/**
+ * Linux exempts root from the process limit, even in a user namespace, so root becomes nobody first. Nobody may be
+ * unable to reach the mounts (under /root, say), so an outer layer puts them where it can.
+ */
+function confinementForRoot(mounts: Mount[], limits: SandboxLimits): string[] {
+  const staged = mounts.map(({ from }, index) => ({ from, to: `/tmp/mounts/${index}` }));
+  return [
+    ['bwrap', '--dev-bind', '/', '/', '--tmpfs', '/tmp', '--dir', '/tmp/mounts', ...staged.flatMap(binding)],
+    ['--unshare-pid', '--die-with-parent', '--chdir', '/', '--'],
+    ['setpriv', '--reuid', NOBODY, '--regid', NOBODY, '--clear-groups', '--inh-caps=-all', '--'],
+    confinement(
+      mounts.map(({ to }, index) => ({ from: staged[index].to, to })),
+      limits,
+    ),
+  ].flat();
+}
+
+/** The words to put before a command. It starts in an empty folder. */
+export function bubblewrapPrefix(limits: SandboxLimits): string[] {
+  const confine = process.getuid?.() === 0 ? confinementForRoot : confinement;
+  return confine(readOnlyMounts(), limits);
+}

@@ -1,0 +1,49 @@
+// The keys that the server has issued. They are kept in the clear, since staff must hand them out.
+import { createHash, randomInt } from 'node:crypto';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { writeDurably } from '../class/durable.js';
+import { toSpreadsheet } from '../class/spreadsheet.js';
+import { readStored } from '../class/stored.js';
+import { KEY_LENGTH } from './protocol.js';
+import type { Student } from './roster.js';
+
+const PRIVATE = 0o600;
+/** Letters alone, so that no spreadsheet takes a key for a number; no `l` or `o`, which are misread. */
+const ALPHABET = 'abcdefghijkmnpqrstuvwxyz';
+
+const key = z.string().length(KEY_LENGTH);
+const keysSchema = z.object({
+  version: z.literal(1),
+  staff: key.optional(),
+  students: z.array(z.object({ id: z.string(), key })),
+});
+
+const newKey = (): string => Array.from({ length: KEY_LENGTH }, () => ALPHABET[randomInt(ALPHABET.length)]).join('');
+
+/** Keys are compared by digest, so the time that a look-up takes says nothing about them. */
+const digest = (text: string): string => createHash('sha256').update(text.trim()).digest('hex');
+
+export interface Keys {
+  studentWith(key: string): Student | undefined;
+  isStaff(key: string): boolean;
+}
+
+/** Issues a key to each student who has none. One who left the roster keeps theirs, but it opens nothing. */
+export async function issueKeys(folder: string, roster: Student[]): Promise<Keys> {
+  const path = join(folder, 'keys.json');
+  const stored = await readStored(path, keysSchema);
+  const staff = stored?.staff ?? newKey();
+  const keyOf = new Map(stored?.students.map(({ id, key }) => [id, key]));
+  const issued = roster.map((student) => ({ student, key: keyOf.get(student.id) ?? newKey() }));
+  for (const { student, key } of issued) keyOf.set(student.id, key);
+
+  const students = [...keyOf].map(([id, key]) => ({ id, key }));
+  await writeDurably(path, `${JSON.stringify({ version: 1, staff, students }, null, 2)}\n`, PRIVATE);
+  const rows = issued.map(({ student, key }) => [student.id, student.name, student.email, key]);
+  await writeDurably(join(folder, 'keys.csv'), toSpreadsheet([['id', 'name', 'email', 'key'], ...rows]), PRIVATE);
+  await writeDurably(join(folder, 'staff.key'), staff, PRIVATE);
+
+  const byDigest = new Map(issued.map(({ student, key }) => [digest(key), student]));
+  return { studentWith: (key) => byDigest.get(digest(key)), isStaff: (key) => digest(key) === digest(staff) };
+}

@@ -1,0 +1,100 @@
+// Takes one upload. The course's Makefile sends the file before the key, so the file waits on disk, not in memory.
+import { createWriteStream } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import type { FastifyRequest } from 'fastify';
+import pLimit from 'p-limit';
+import { megabytes, Refusal } from '../class/limits.js';
+import { unpackCheckout } from '../class/source/archive.js';
+import type { Course } from './course.js';
+import { HttpProblem, unknownKey } from './http-problem.js';
+import type { Keys } from './keys.js';
+import type { Receipt } from './protocol.js';
+import type { Student } from './roster.js';
+
+export interface UploadLimits {
+  maxBytes: number;
+  /** For each student. */
+  perHour: number;
+}
+
+const HOUR_MS = 3600_000;
+/** Room for the key and the multipart headers. */
+const FORM_OVERHEAD_BYTES = 16 * 1024;
+
+const badForm = (): HttpProblem => new HttpProblem(400, 'send a multipart form with the fields "file" and "key"');
+
+export class UploadDesk {
+  /** One archive at a time is opened, which bounds memory, and numbers hand-ins in the order that they came. */
+  private readonly oneAtATime = pLimit(1);
+  private readonly recentTries = new Map<string, number[]>();
+
+  constructor(
+    private readonly course: Course,
+    private readonly keys: Keys,
+    private readonly limits: UploadLimits,
+  ) {}
+
+  async receive(request: FastifyRequest): Promise<Receipt> {
+    if (!request.isMultipart()) throw badForm();
+    // Node reads no more than the stated length, so this bounds the whole request.
+    const length = request.headers['content-length'];
+    if (length === undefined) throw new HttpProblem(411, 'the upload must state its Content-Length');
+    if (Number(length) > this.limits.maxBytes + FORM_OVERHEAD_BYTES) throw this.tooLarge();
+
+    return this.course.store.withScratch(async (scratch) => {
+      const path = join(scratch, 'file');
+      const student = this.keys.studentWith(await this.readForm(request, path));
+      if (!student) throw unknownKey();
+      const receivedAt = new Date();
+      this.countTry(student, receivedAt.getTime());
+      return this.oneAtATime(async () => {
+        const archive = await readFile(path);
+        await unpackCheckout(archive).catch((error) => {
+          throw error instanceof Refusal ? new HttpProblem(422, `the upload was refused: ${error.message}`) : error;
+        });
+        return this.course.handIn(student, archive, receivedAt);
+      });
+    });
+  }
+
+  /** Saves the file, and resolves to the key. */
+  private async readForm(request: FastifyRequest, path: string): Promise<string> {
+    const limits = { fileSize: this.limits.maxBytes, files: 1, fields: 8, fieldSize: 1024 };
+    let key: string | undefined;
+    let saved = false;
+    try {
+      for await (const part of request.parts({ limits })) {
+        if (part.type === 'file') {
+          await pipeline(part.file, createWriteStream(path));
+          if (part.file.truncated) throw this.tooLarge();
+          saved = part.fieldname === 'file';
+        } else if (part.fieldname === 'key') key = String(part.value);
+      }
+    } catch (error) {
+      const isOurDisk = (error as NodeJS.ErrnoException).syscall !== undefined;
+      throw error instanceof HttpProblem || isOurDisk ? error : badForm();
+    }
+    if (key === undefined || !saved) throw badForm();
+    return key;
+  }
+
+  /** Refused archives count too, since they cost as much to open. */
+  private countTry({ id }: Student, now: number): void {
+    const earlier = this.recentTries.get(id) ?? this.course.store.receiptsOf(id).map((r) => Date.parse(r.receivedAt));
+    const tries = earlier.filter((time) => time > now - HOUR_MS);
+    const { perHour } = this.limits;
+    if (tries.length >= perHour) {
+      const seconds = Math.ceil((tries[tries.length - perHour] + HOUR_MS - now) / 1000);
+      const mend = `try again in ${Math.ceil(seconds / 60)} min`;
+      throw new HttpProblem(429, `you have reached the limit of ${perHour} uploads an hour; ${mend}`, seconds);
+    }
+    this.recentTries.set(id, [...tries, now]);
+  }
+
+  private tooLarge(): HttpProblem {
+    const limit = megabytes(this.limits.maxBytes);
+    return new HttpProblem(413, `the upload is over the limit of ${limit}; remove large files from your commit`);
+  }
+}
