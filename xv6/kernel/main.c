@@ -5,8 +5,10 @@
 #include "kernel/task.h"
 
 static int booted, harts_starting;
+static bool init_started;
 
-// Gives the other harts time to announce themselves, so that no line of theirs lands after the prompt.
+// Gives the other harts time to announce themselves. One that comes later still joins in, but
+// silently: a line after the shell's prompt would hide the prompt from scripts.
 static void wait_for_other_harts(void) {
   uint64 deadline = clock_now() + TIME_SLICE;
   while (clock_now() < deadline || __atomic_load_n(&harts_starting, __ATOMIC_RELAXED) > 0) {
@@ -37,8 +39,9 @@ _Noreturn void main(int hart_id) {
     __atomic_store_n(&booted, 1, __ATOMIC_RELEASE);
     wait_for_other_harts();
     task_start_init();
+    init_started = true;
   } else {
-    printf("hart %d starting\n", hart_id);
+    if (!init_started) printf("hart %d starting\n", hart_id);
     __atomic_fetch_sub(&harts_starting, 1, __ATOMIC_RELAXED);
   }
   sched_run();
