@@ -1,0 +1,199 @@
+// Notes, as a machine runs, the few things that cannot be read from it afterwards.
+import type { Hart } from '../../core/cpu/hart.js';
+import { Cause, Mode } from '../../core/cpu/privileged.js';
+import { PC, Slot } from '../../core/cpu/state.js';
+import type { Machine } from '../../core/machine.js';
+import { rootTable } from '../../core/mmu/address-translator.js';
+import { NO_SLOT, type ProcessTable } from './process-table.js';
+import { emptyRecord, repeats, type TrapRecord, TrapRecorder } from './trap-record.js';
+
+/** The traps of one process or, where the kernel's processes cannot be found, of one hart. */
+export interface Trail {
+  /** The last system call or interrupt from user mode. */
+  call: TrapRecord;
+  /** The last fault from user mode, how often in a row it has come, and the count of console lines then. */
+  fault: TrapRecord;
+  faultRepeats: number;
+  faultLine: number;
+  faultIsLatest: boolean;
+  /** The last interrupt inside the kernel. */
+  interrupt: TrapRecord;
+}
+
+/** What last brought a process into the kernel. */
+export const entryOf = (trail: Trail): TrapRecord => (trail.faultIsLatest ? trail.fault : trail.call);
+
+export interface HartLog {
+  /** The last fault inside the kernel, unless the hart has shown since that it got over it. */
+  fault: TrapRecord;
+  /** How often the handler has itself faulted since, or the same instruction has again. */
+  faultRepeats: number;
+  /** The last interrupt that came while it ran no process. */
+  interrupt: TrapRecord;
+  /** What it has printed of its current line. Harts that print at once mix their text on the console. */
+  line: string;
+}
+
+export type Kill = Pick<Trail, 'fault' | 'faultRepeats' | 'faultLine'>;
+
+export interface PanicLine {
+  hart: number;
+  slot: number;
+  message: string;
+  line: number;
+  step: number;
+}
+
+/** Plain data, so that it can be cloned. */
+export interface Events {
+  trails: Trail[];
+  harts: HartLog[];
+  /** Counts all that shows the guest getting somewhere: system calls, new faults, and console bytes. */
+  progress: number;
+  lines: number;
+  /** The page table and the handler of the last trap inside the kernel. */
+  kernelRoot: number;
+  kernelVector: number;
+  /** The latest faults that were the last act of their process. */
+  kills: Kill[];
+  /** The latest lines that look like a panic. A program can print one too. */
+  panics: PanicLine[];
+}
+
+const KEPT = 8;
+const MAX_LINE = 400;
+const NEWLINE = 10;
+const PANIC_PREFIX = 'panic: ';
+/** A trap vector saves the registers within this many bytes of code. */
+export const VECTOR_BYTES = 256;
+
+export class EventLog {
+  events: Events;
+  private readonly recorder: TrapRecorder;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly table: ProcessTable | undefined,
+  ) {
+    this.recorder = new TrapRecorder(machine);
+    this.events = this.blank();
+    machine.onTrap.add((hart, fromMode) => this.trapped(hart, fromMode));
+    machine.onOutput.add((byte) => this.printed(byte));
+  }
+
+  private blank(): Events {
+    const { harts } = this.machine;
+    return {
+      trails: Array.from({ length: this.table?.slots ?? harts.length }, () => ({
+        call: emptyRecord(),
+        fault: emptyRecord(),
+        faultRepeats: 0,
+        faultLine: 0,
+        faultIsLatest: false,
+        interrupt: emptyRecord(),
+      })),
+      harts: harts.map(() => ({
+        fault: emptyRecord(),
+        faultRepeats: 0,
+        interrupt: emptyRecord(),
+        line: '',
+      })),
+      progress: 0,
+      lines: 0,
+      kernelRoot: -1,
+      kernelVector: 0,
+      kills: [],
+      panics: [],
+    };
+  }
+
+  /** The index in `trails` of what a hart is running. */
+  slotOn(hart: number): number {
+    return this.table ? this.table.slotOn(hart) : hart;
+  }
+
+  private trapped(hart: Hart, fromMode: number): void {
+    const inMachineMode = hart.mode === Mode.MACHINE;
+    const causeAt = 2 * (inMachineMode ? Slot.MCAUSE : Slot.SCAUSE);
+    const isInterrupt = hart.words[causeAt + 1] < 0;
+    if (isInterrupt && inMachineMode) return;
+    const cause = hart.words[causeAt];
+    const slot = this.slotOn(hart.id);
+    const { events } = this;
+    if (isInterrupt || fromMode === Mode.USER) events.harts[hart.id].fault.used = false;
+    if (fromMode === Mode.USER) {
+      if (slot !== NO_SLOT) this.entered(hart, slot, isInterrupt, cause);
+      return;
+    }
+    if (!isInterrupt && cause === Cause.SUPERVISOR_ECALL) return;
+    const root = fromMode === Mode.MACHINE ? -1 : rootTable(hart);
+    events.kernelRoot = root;
+    events.kernelVector = (hart.words[2 * (inMachineMode ? Slot.MTVEC : Slot.STVEC)] & ~3) >>> 0;
+    if (!isInterrupt) this.kernelFaulted(hart, root);
+    else
+      this.recorder.record((slot === NO_SLOT ? events.harts[hart.id] : events.trails[slot]).interrupt, hart, 0, root);
+  }
+
+  private entered(hart: Hart, slot: number, isInterrupt: boolean, cause: number): void {
+    const { events } = this;
+    const trail = events.trails[slot];
+    const pid = this.table?.pidIn(slot) ?? 0;
+    if (pid !== entryOf(trail).pid) {
+      if (trail.faultIsLatest) this.noteKill(trail);
+      trail.faultRepeats = 0;
+    }
+    trail.faultIsLatest = !isInterrupt && cause !== Cause.USER_ECALL;
+    if (trail.faultIsLatest) {
+      trail.faultRepeats = repeats(trail.fault, hart) ? trail.faultRepeats + 1 : 1;
+      trail.faultLine = events.lines;
+      if (trail.faultRepeats === 1) events.progress++;
+    } else if (!isInterrupt) {
+      trail.faultRepeats = 0;
+      events.progress++;
+    }
+    this.recorder.record(entryOf(trail), hart, pid, rootTable(hart));
+  }
+
+  private noteKill({ fault, faultRepeats, faultLine }: Trail): void {
+    keep(this.events.kills, { fault: structuredClone(fault), faultRepeats, faultLine });
+  }
+
+  private kernelFaulted(hart: Hart, root: number): void {
+    const log = this.events.harts[hart.id];
+    const inVector = (hart.words[2 * PC] - this.events.kernelVector) >>> 0 < VECTOR_BYTES;
+    // A handler that faults only hides the fault that started it.
+    if (log.fault.used && (inVector || repeats(log.fault, hart))) {
+      log.faultRepeats++;
+    } else {
+      this.recorder.record(log.fault, hart, 0, root);
+      log.faultRepeats = 0;
+    }
+  }
+
+  private printed(byte: number): void {
+    const { events } = this;
+    const hart = this.machine.currentHart.id;
+    const log = events.harts[hart];
+    const { line } = log;
+    events.progress++;
+    if (byte !== NEWLINE) {
+      log.line = line.slice(-MAX_LINE) + String.fromCharCode(byte);
+      return;
+    }
+    events.lines++;
+    log.line = '';
+    const panicAt = line.indexOf(PANIC_PREFIX);
+    if (panicAt >= 0) {
+      const message = line.slice(panicAt + PANIC_PREFIX.length).trim();
+      keep(events.panics, { hart, slot: this.slotOn(hart), message, line: events.lines, step: this.machine.steps });
+    }
+    // With no process table to show that a process has ended, the kernel's own message has to do.
+    if (!this.table && line.includes('usertrap()') && events.trails[hart].faultIsLatest) {
+      this.noteKill(events.trails[hart]);
+    }
+  }
+}
+
+function keep<T>(latest: T[], item: T): void {
+  if (latest.push(item) > KEPT) latest.shift();
+}

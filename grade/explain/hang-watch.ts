@@ -1,0 +1,79 @@
+// Decides when a machine can make no more progress.
+import { TICKS_PER_SECOND } from '../../core/clock.js';
+import { entryOf } from './event-log.js';
+import type { Survey } from './survey.js';
+import { isSystemCall, systemCallNumber } from './trap-record.js';
+
+/** Plain data, so that it can be cloned. Times are in ticks of guest time. */
+export interface HangState {
+  progress: number;
+  progressAt: number;
+  /** Since when, with no progress, nothing but a timer has been able to wake the machine. */
+  idleSince: number | undefined;
+}
+
+/** A lazy allocator that leaks a page each time runs out of memory, and so gets somewhere, sooner than this. */
+export const ENDLESS_FAULTS = 50_000;
+
+const IDLE_SECONDS = 2;
+/** A process that could make progress may first have to wait out a time slice of each of the others. */
+const SECONDS_PER_PROCESS = 0.2;
+const TIMED_SLEEPS: readonly (string | undefined)[] = ['sleep', 'pause'];
+
+export class HangWatch {
+  state: HangState = { progress: 0, progressAt: 0, idleSince: undefined };
+
+  constructor(private readonly survey: Survey) {}
+
+  /** Guest time since the last system call, new fault or console byte, as far as `isStuck` has seen. */
+  get quietSeconds(): number {
+    const { events, machine } = this.survey;
+    return events.progress === this.state.progress ? (machine.clock.now - this.state.progressAt) / TICKS_PER_SECOND : 0;
+  }
+
+  /** Whether the machine has been quiet for longer than a wait for a hart would explain. */
+  get isQuiet(): boolean {
+    return this.quietSeconds >= IDLE_SECONDS;
+  }
+
+  isStuck(): boolean {
+    const { state, survey } = this;
+    const { machine, events } = survey;
+    const { now, nextAlarm } = machine.clock;
+    if (events.progress !== state.progress) {
+      Object.assign(state, { progress: events.progress, progressAt: now, idleSince: undefined });
+    }
+    if (events.harts.some(({ fault, faultRepeats }) => fault.used && faultRepeats >= ENDLESS_FAULTS)) return true;
+    if (this.repeatedFault(ENDLESS_FAULTS) >= 0) return true;
+    const activities = machine.harts.map((hart) => machine.activityOf(hart));
+    if (activities.includes('running')) return false;
+    if (nextAlarm === Infinity) return true;
+    // A hart that spins with interrupts off may be the one that keeps time, so no sleeper can count on waking.
+    if (!activities.includes('spinning') && this.someoneMayWake()) {
+      state.idleSince = undefined;
+      return false;
+    }
+    state.idleSince ??= now;
+    const seconds = (now - state.idleSince) / TICKS_PER_SECOND - IDLE_SECONDS;
+    return seconds >= 0 && seconds >= SECONDS_PER_PROCESS * (survey.table?.living().length ?? 0);
+  }
+
+  /** The slot of a process that has done nothing but take the same fault so many times, or -1. */
+  repeatedFault(times: number): number {
+    const { events, table } = this.survey;
+    return events.trails.findIndex(
+      ({ fault, faultRepeats }, slot) =>
+        faultRepeats >= times && (!table || (fault.pid === table.pidIn(slot) && !table.processIn(slot).ended)),
+    );
+  }
+
+  private someoneMayWake(): boolean {
+    const { events, table, systemCalls } = this.survey;
+    if (!table) return events.panics.at(-1)?.line !== events.lines;
+    return events.trails.some((trail, slot) => {
+      const entry = entryOf(trail);
+      const isTimed = isSystemCall(entry) && TIMED_SLEEPS.includes(systemCalls.get(systemCallNumber(entry)));
+      return isTimed && entry.pid === table.pidIn(slot) && !table.processIn(slot).ended;
+    });
+  }
+}
