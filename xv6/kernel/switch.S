@@ -4,6 +4,8 @@
 #define STATE_PC (32 * 8)
 #define STATE_HART (33 * 8)
 
+        .cfi_sections .debug_frame
+
 .macro  each_but_sp access
         .irp n, 1,3,4,5,6,7,8,9,10,11,12,13,14,15,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31
         \access x\n, \n * 8(sp)
@@ -25,6 +27,8 @@
         .globl trap_vector
         .type trap_vector, @function
 trap_vector:
+        .cfi_startproc
+        .cfi_undefined ra               // a debugger's backtrace ends here
         csrrw   sp, sscratch, sp
         beqz    sp, .Lfrom_kernel
         each_but_sp sd
@@ -38,6 +42,7 @@ trap_vector:
 .Lfrom_kernel:
         csrrw   sp, sscratch, zero
         call    kernel_trap
+        .cfi_endproc
         .size trap_vector, . - trap_vector
 
 // void resume_user(struct user_state *)
@@ -53,6 +58,17 @@ resume_user:
         ld      sp, 2 * 8(sp)
         sret
         .size resume_user, . - resume_user
+
+// Where switch_stack first takes a new task. Calls the function in s1, which never returns.
+        .globl task_begin
+        .type task_begin, @function
+task_begin:
+        .cfi_startproc
+        .cfi_undefined ra
+        jalr    s1
+        unimp
+        .cfi_endproc
+        .size task_begin, . - task_begin
 
 // void switch_stack(struct kernel_state *save, const struct kernel_state *load)
         .globl switch_stack

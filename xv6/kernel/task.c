@@ -33,7 +33,8 @@ static struct task *task_create(void (*entry)(void)) {
   if (!task) return NULL;
   struct kernel_stack *stack = &stacks[task - tasks];
   stack->canary = STACK_CANARY;
-  *task = (struct task){.pid = unused_pid(), .stack = stack, .kernel = {(uint64)entry, (uint64)&stack->user}};
+  *task = (struct task){.pid = unused_pid(), .stack = stack};
+  task->kernel = (struct kernel_state){.ra = (uint64)task_begin, .sp = (uint64)&stack->user, .s[1] = (uint64)entry};
   return task;
 }
 

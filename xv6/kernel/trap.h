@@ -21,5 +21,6 @@ long run_syscall(uint64 number, const uint64 *arguments);
 
 // In switch.S.
 void trap_vector(void);
+void task_begin(void);
 _Noreturn void resume_user(struct user_state *state);
 void switch_stack(struct kernel_state *save, const struct kernel_state *load);
