@@ -3,6 +3,7 @@ import { type Disk, OverlayDisk } from '../../core/disk.js';
 import { UserError } from '../../core/errors.js';
 import { Machine } from '../../core/machine.js';
 import type { Pace } from '../../core/machine-options.js';
+import { RewindableDisk } from '../../gdbstub/history/rewindable-disk.js';
 import { FileDisk } from '../host/file-disk.js';
 import { cannotOpen } from '../host/file-errors.js';
 import type { CommandLine } from './flags.js';
@@ -20,7 +21,7 @@ async function openDrive(line: CommandLine, id: string): Promise<Disk> {
   if (!drive) throw new UserError(`-device: no -drive has the id ${JSON.stringify(id)}; add one, or mend the name`);
   const scratch = (line.snapshot || drive.snapshot) && !drive.readOnly;
   const file = await FileDisk.open(drive.file, drive.readOnly || scratch);
-  return scratch ? new OverlayDisk(file) : file;
+  return scratch ? new OverlayDisk(file) : new RewindableDisk(file);
 }
 
 export async function buildMachine(line: CommandLine, pace: Pace): Promise<Machine> {

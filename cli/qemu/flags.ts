@@ -155,7 +155,7 @@ const FLAGS: Flag[] = [
   { names: ['S'], help: 'start stopped, until gdb or the monitor continues', apply: () => ({ startStopped: true }) },
   {
     names: ['gdb'],
-    argument: 'tcp:[HOST]:PORT',
+    argument: 'tcp:[HOST]:PORT|ws:[HOST]:PORT',
     help: 'serve gdb, on loopback unless a host is named',
     apply: (value, _flag, { gdb }) => ({ gdb: [...gdb, value] }),
   },

@@ -13,7 +13,7 @@ import {
   STATUS_UXL,
   Status,
 } from './privileged.js';
-import { Slot } from './state.js';
+import { DATA, Slot } from './state.js';
 
 export interface Csr {
   readonly number: number;
@@ -172,7 +172,9 @@ const SUPERVISOR_CSRS: Csr[] = [
     name: 'satp',
     read: (hart) => hart.x[Slot.SATP],
     write(hart, value) {
-      const mode = Number(BigInt.asUintN(64, value) >> 60n);
+      // Kernels write it on every system call, and a shift of the BigInt would allocate.
+      hart.x[DATA] = value;
+      const mode = hart.words[DATA * 2 + 1] >>> 28;
       if (mode !== SatpMode.BARE && mode !== SatpMode.SV39) return;
       hart.x[Slot.SATP] = value;
       hart.platform.mmu.regimeChanged(hart);

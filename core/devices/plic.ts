@@ -38,12 +38,12 @@ export class Plic implements Device<PlicState> {
 
   /**
    * As on QEMU, a source becomes pending each time its device reports a raised line, not for as long as the line stays
-   * raised. Drivers that never acknowledge the UART's transmit interrupt depend on this.
+   * raised. Drivers that never acknowledge the UART's transmit interrupt depend on this. Only a claim takes it back.
    */
   line(source: number): InterruptLine {
     return (raised) => {
-      if (raised === Boolean((this.state.pending[source >> 5] >> source) & 1)) return;
-      setBit(this.state.pending, source, raised);
+      if (!raised || (this.state.pending[source >> 5] >> source) & 1) return;
+      setBit(this.state.pending, source, true);
       this.update();
     };
   }

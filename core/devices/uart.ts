@@ -2,14 +2,14 @@ import { type Alarm, type Clock, TICKS_PER_SECOND } from '../clock.js';
 import type { Device, InterruptLine } from './device.js';
 
 const Register = { DATA: 0, IER: 1, IIR_FCR: 2, LCR: 3, MCR: 4, LSR: 5, MSR: 6, SCR: 7 } as const;
-const Ier = { RECEIVE: 1, TRANSMIT: 2, WRITABLE: 0x0f } as const;
-const Iir = { NONE: 1, TRANSMIT: 2, RECEIVE: 4, FIFO_ENABLED: 0xc0 } as const;
-const Fcr = { ENABLE: 1, CLEAR_TRANSMIT: 4 } as const;
-const Lsr = { DATA_READY: 1, TRANSMITTER_EMPTY: 0x60 } as const;
+const Ier = { RECEIVE: 1, TRANSMIT: 2, LINE_STATUS: 4, WRITABLE: 0x0f } as const;
+const Iir = { NONE: 1, TRANSMIT: 2, RECEIVE: 4, LINE_STATUS: 6, TIMEOUT: 0x0c, FIFO_ENABLED: 0xc0 } as const;
+const Fcr = { ENABLE: 1, CLEAR_RECEIVE: 2, CLEAR_TRANSMIT: 4, TRIGGER_SHIFT: 6 } as const;
+const Lsr = { DATA_READY: 1, OVERRUN: 2, TRANSMITTER_EMPTY: 0x60 } as const;
+const Mcr = { DTR: 1, RTS: 2, OUT1: 4, OUT2: 8, LOOPBACK: 0x10, WRITABLE: 0x1f } as const;
 const LCR_DLAB = 0x80;
-const MCR_OUT2 = 0x08;
-const MCR_WRITABLE = 0x1f;
 const MSR_LINE_UP = 0xb0;
+const TRIGGER_LEVELS = [1, 4, 8, 14];
 const FIFO_BYTES = 16;
 
 /** How long a busy guest gets to deal with one FIFO's worth of input. An idle one gets the next at once. */
@@ -20,6 +20,10 @@ interface UartState {
   backlog: number[];
   fifo: number[];
   fifoEnabled: boolean;
+  triggerLevel: number;
+  /** What is in the FIFO came from the guest itself. */
+  loopedBack: boolean;
+  overrun: boolean;
   transmitInterrupt: boolean;
   divisor: [number, number];
   ier: number;
@@ -32,13 +36,20 @@ const freshState = (backlog: number[]): UartState => ({
   backlog,
   fifo: [],
   fifoEnabled: false,
+  triggerLevel: 1,
+  loopedBack: false,
+  overrun: false,
   transmitInterrupt: false,
   divisor: [12, 0],
   ier: 0,
   lcr: 0,
-  mcr: MCR_OUT2,
+  mcr: Mcr.OUT2,
   scratch: 0,
 });
+
+/** In loopback the modem outputs come back as CTS, DSR, RI and DCD. */
+const mirrorOf = (mcr: number): number =>
+  ((mcr & Mcr.RTS) << 3) | ((mcr & Mcr.DTR) << 5) | ((mcr & (Mcr.OUT1 | Mcr.OUT2)) << 4);
 
 /** A 16550 serial port. It sends at once, and paces what it receives so that a paste does not flood the guest. */
 export class Uart implements Device<UartState> {
@@ -58,20 +69,26 @@ export class Uart implements Device<UartState> {
     return this.state.backlog.length + this.state.fifo.length;
   }
 
+  private get capacity(): number {
+    return this.state.fifoEnabled ? FIFO_BYTES : 1;
+  }
+
   receive(bytes: Uint8Array): void {
     for (const byte of bytes) this.state.backlog.push(byte);
     if (!this.refillTimer.isScheduled) this.refill();
   }
 
   refill(): void {
-    const { backlog, fifo, fifoEnabled } = this.state;
-    if (backlog.length === 0 || fifo.length > 0) return;
-    fifo.push(...backlog.splice(0, fifoEnabled ? FIFO_BYTES : 1));
+    const { backlog, fifo, mcr } = this.state;
+    if (backlog.length === 0 || fifo.length > 0 || mcr & Mcr.LOOPBACK) return;
+    this.state.loopedBack = false;
+    fifo.push(...backlog.splice(0, this.capacity));
     this.updateInterrupt();
   }
 
   reset(): void {
-    this.state = freshState([...this.state.fifo, ...this.state.backlog]);
+    const { fifo, backlog, loopedBack } = this.state;
+    this.state = freshState(loopedBack ? backlog : [...fifo, ...backlog]);
     this.refill();
   }
 
@@ -88,7 +105,7 @@ export class Uart implements Device<UartState> {
     else if (register === Register.IER) this.enableInterrupts(value & Ier.WRITABLE);
     else if (register === Register.IIR_FCR) this.controlFifo(value);
     else if (register === Register.LCR) state.lcr = value;
-    else if (register === Register.MCR) state.mcr = value & MCR_WRITABLE;
+    else if (register === Register.MCR) this.controlModem(value & Mcr.WRITABLE);
     else if (register === Register.SCR) state.scratch = value;
   }
 
@@ -107,9 +124,9 @@ export class Uart implements Device<UartState> {
       case Register.MCR:
         return state.mcr;
       case Register.LSR:
-        return Lsr.TRANSMITTER_EMPTY | (state.fifo.length > 0 ? Lsr.DATA_READY : 0);
+        return this.takeLineStatus();
       case Register.MSR:
-        return MSR_LINE_UP;
+        return state.mcr & Mcr.LOOPBACK ? mirrorOf(state.mcr) : MSR_LINE_UP;
       default:
         return state.scratch;
     }
@@ -125,8 +142,33 @@ export class Uart implements Device<UartState> {
     return byte ?? 0;
   }
 
+  private takeLineStatus(): number {
+    const { state } = this;
+    const status = Lsr.TRANSMITTER_EMPTY | (state.fifo.length > 0 ? Lsr.DATA_READY : 0);
+    if (!state.overrun) return status;
+    state.overrun = false;
+    this.updateInterrupt();
+    return status | Lsr.OVERRUN;
+  }
+
+  private controlModem(mcr: number): void {
+    const leavesLoopback = this.state.mcr & ~mcr & Mcr.LOOPBACK;
+    this.state.mcr = mcr;
+    if (leavesLoopback) this.refill();
+  }
+
+  /** A full FIFO loses the new byte; without a FIFO the old one is lost. */
+  private loopBack(byte: number): void {
+    const { state } = this;
+    state.loopedBack = true;
+    if (state.fifo.length >= this.capacity) state.overrun = true;
+    if (!state.fifoEnabled) state.fifo = [byte];
+    else if (state.fifo.length < FIFO_BYTES) state.fifo.push(byte);
+  }
+
   private send(byte: number): void {
-    this.transmit(byte);
+    if (this.state.mcr & Mcr.LOOPBACK) this.loopBack(byte);
+    else this.transmit(byte);
     this.state.transmitInterrupt = true;
     this.updateInterrupt();
   }
@@ -139,12 +181,14 @@ export class Uart implements Device<UartState> {
     if (changed) this.updateInterrupt();
   }
 
-  /** Clearing the receive FIFO keeps its bytes, so that what was typed before the driver started is not lost. */
+  /** Clearing the receive FIFO keeps typed bytes, so that what came before the driver started is not lost. */
   private controlFifo(value: number): void {
     const { state } = this;
     const enabled = (value & Fcr.ENABLE) !== 0;
     if (value & Fcr.CLEAR_TRANSMIT || enabled !== state.fifoEnabled) state.transmitInterrupt = true;
+    if (state.loopedBack && (value & Fcr.CLEAR_RECEIVE || enabled !== state.fifoEnabled)) state.fifo = [];
     state.fifoEnabled = enabled;
+    state.triggerLevel = enabled ? TRIGGER_LEVELS[value >> Fcr.TRIGGER_SHIFT] : 1;
     this.updateInterrupt();
   }
 
@@ -158,8 +202,10 @@ export class Uart implements Device<UartState> {
   }
 
   private interruptCause(): number {
-    const { ier, fifo, transmitInterrupt } = this.state;
-    if (ier & Ier.RECEIVE && fifo.length > 0) return Iir.RECEIVE;
+    const { ier, fifo, transmitInterrupt, overrun, triggerLevel } = this.state;
+    if (ier & Ier.LINE_STATUS && overrun) return Iir.LINE_STATUS;
+    // No more is on its way, so below the trigger level the timeout comes at once.
+    if (ier & Ier.RECEIVE && fifo.length > 0) return fifo.length < triggerLevel ? Iir.TIMEOUT : Iir.RECEIVE;
     return ier & Ier.TRANSMIT && transmitInterrupt ? Iir.TRANSMIT : Iir.NONE;
   }
 

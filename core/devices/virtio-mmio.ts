@@ -1,12 +1,13 @@
 import type { Alarm, Clock } from '../clock.js';
 import type { PhysicalMemory } from '../mmu/physical-memory.js';
-import type { Device, InterruptLine } from './device.js';
+import { type Device, type InterruptLine, readBytes } from './device.js';
 import {
   availableRingBytes,
   type Chain,
   complete,
   DESCRIPTOR_BYTES,
   lengthOf,
+  MAX_QUEUE_SIZE,
   nextChain,
   QueueFault,
   type QueueState,
@@ -53,13 +54,17 @@ const Register = {
   QUEUE_DESC: 0x80,
   QUEUE_DRIVER: 0x90,
   QUEUE_DEVICE: 0xa0,
+  SHM_LEN_LOW: 0xb0,
+  SHM_LEN_HIGH: 0xb4,
   CONFIG: 0x100,
 } as const;
 
 const MAGIC = 0x74726976;
 /** Course kernels insist on QEMU's. */
 const VENDOR_ID = 0x554d4551;
-const QUEUE_NUM_MAX = 1024;
+const FEATURE_INDIRECT_DESC = 1 << 28;
+/** The length of a shared memory region that does not exist. */
+const NO_REGION = 0xffff_ffff;
 const HIGH_FEATURE_VERSION_1 = 1;
 const STATUS_NEEDS_RESET = 0x40;
 const InterruptCause = { USED_BUFFER: 1, CONFIG_CHANGE: 2 } as const;
@@ -116,9 +121,9 @@ export class VirtioMmio implements Device<VirtioState> {
   }
 
   read(offset: number, size: number): bigint {
-    if (offset < Register.CONFIG) return BigInt(this.readRegister(offset));
-    const bytes = this.backend?.config.subarray(offset - Register.CONFIG, offset - Register.CONFIG + size);
-    return bytes?.reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n) ?? 0n;
+    const { backend } = this;
+    if (backend && offset >= Register.CONFIG) return readBytes(backend.config, offset - Register.CONFIG, size);
+    return size === 4 || !backend ? BigInt(this.readRegister(offset)) : 0n;
   }
 
   write(offset: number, size: number, wide: bigint): void {
@@ -162,10 +167,10 @@ export class VirtioMmio implements Device<VirtioState> {
       case Register.DEVICE_ID:
         return backend.deviceId;
       case Register.DEVICE_FEATURES:
-        if (state.featureSelect === 0) return backend.features;
+        if (state.featureSelect === 0) return backend.features | FEATURE_INDIRECT_DESC;
         return state.featureSelect === 1 && !legacy ? HIGH_FEATURE_VERSION_1 : 0;
       case Register.QUEUE_NUM_MAX:
-        return queueExists ? QUEUE_NUM_MAX : 0;
+        return queueExists ? MAX_QUEUE_SIZE : 0;
       case Register.QUEUE_PFN:
         return queueExists && legacy ? state.pageNumber : 0;
       case Register.QUEUE_READY:
@@ -174,6 +179,9 @@ export class VirtioMmio implements Device<VirtioState> {
         return state.interruptStatus;
       case Register.STATUS:
         return state.status;
+      case Register.SHM_LEN_LOW:
+      case Register.SHM_LEN_HIGH:
+        return NO_REGION;
       default:
         return 0;
     }
@@ -183,7 +191,7 @@ export class VirtioMmio implements Device<VirtioState> {
     const { state } = this;
     const { queue } = state;
     if (offset === Register.QUEUE_NUM) {
-      if (value <= QUEUE_NUM_MAX) queue.size = value;
+      if (value <= MAX_QUEUE_SIZE) queue.size = value;
     } else if (this.wiring.legacy) {
       if (offset === Register.QUEUE_ALIGN && value > 0) state.align = value;
       if (offset === Register.QUEUE_PFN) this.placeLegacyQueue(value);
@@ -199,8 +207,12 @@ export class VirtioMmio implements Device<VirtioState> {
   private placeLegacyQueue(pageNumber: number): void {
     const { state } = this;
     const { queue, align } = state;
+    if (pageNumber === 0) {
+      this.reset();
+      return;
+    }
     state.pageNumber = pageNumber;
-    queue.ready = pageNumber !== 0;
+    queue.ready = true;
     queue.descriptors = pageNumber * state.pageSize;
     queue.available = queue.descriptors + DESCRIPTOR_BYTES * queue.size;
     queue.used = Math.ceil((queue.available + availableRingBytes(queue.size)) / align) * align;

@@ -27,6 +27,7 @@ export class QueueFault {
   constructor(readonly message: string) {}
 }
 
+export const MAX_QUEUE_SIZE = 1024;
 export const DESCRIPTOR_BYTES = 16;
 const DescriptorFlag = { NEXT: 1, WRITE: 2, INDIRECT: 4 } as const;
 const AVAILABLE_NO_INTERRUPT = 1;
@@ -44,23 +45,32 @@ export function nextChain(queue: QueueState, memory: PhysicalMemory): Chain | un
   const waiting = (available.getUint16(2, true) - queue.served) & 0xffff;
   if (waiting === 0) return undefined;
   if (waiting > queue.size) throw new QueueFault('more requests are posted than the queue holds');
-  const table = viewOf(memory.read(queue.descriptors, DESCRIPTOR_BYTES * queue.size));
-  const chain: Chain = {
-    head: available.getUint16(RING_AT + 2 * (queue.served % queue.size), true),
-    readable: [],
-    writable: [],
-  };
-  for (let index = chain.head, count = 0; count < queue.size; count++) {
-    if (index >= queue.size) throw new QueueFault(`descriptor ${index} is outside the queue`);
+  const head = available.getUint16(RING_AT + 2 * (queue.served % queue.size), true);
+  const chain: Chain = { head, readable: [], writable: [] };
+  follow(chain, memory, viewOf(memory.read(queue.descriptors, DESCRIPTOR_BYTES * queue.size)), head, false);
+  return chain;
+}
+
+/** Adds the buffers from one descriptor on, of the queue's own table or of an indirect one. */
+function follow(chain: Chain, memory: PhysicalMemory, table: DataView, first: number, isIndirect: boolean): void {
+  const size = table.byteLength / DESCRIPTOR_BYTES;
+  for (let index = first, count = 0; count < Math.min(size, MAX_QUEUE_SIZE); count++) {
+    if (index >= size) throw new QueueFault(`descriptor ${index} is outside the queue`);
     const at = DESCRIPTOR_BYTES * index;
     const segment = { address: Number(table.getBigUint64(at, true)), length: table.getUint32(at + 8, true) };
     const flags = table.getUint16(at + 12, true);
-    if (flags & DescriptorFlag.INDIRECT) throw new QueueFault('indirect descriptors were not offered');
-    if (!memory.read(segment.address, segment.length)) throw new QueueFault('a buffer lies outside RAM');
+    const bytes = memory.read(segment.address, segment.length);
+    if (segment.length === 0) throw new QueueFault('a buffer is empty');
+    if (!bytes) throw new QueueFault('a buffer lies outside RAM');
+    if (flags & DescriptorFlag.INDIRECT) {
+      if (isIndirect || segment.length % DESCRIPTOR_BYTES) throw new QueueFault('an indirect table is malformed');
+      follow(chain, memory, viewOf(bytes), 0, true);
+      return;
+    }
     if (flags & DescriptorFlag.WRITE) chain.writable.push(segment);
     else if (chain.writable.length === 0) chain.readable.push(segment);
     else throw new QueueFault('a readable buffer follows a writable one');
-    if (!(flags & DescriptorFlag.NEXT)) return chain;
+    if (!(flags & DescriptorFlag.NEXT)) return;
     index = table.getUint16(at + 14, true);
   }
   throw new QueueFault('a chain of descriptors loops');
