@@ -14,6 +14,7 @@ const TOOLS = [
   { commands: ['qemu-system-riscv64'], apt: 'qemu-system-misc', brew: 'qemu' },
   { commands: ['gdb-multiarch', 'riscv64-elf-gdb'], apt: 'gdb-multiarch', brew: 'riscv64-elf-gdb' },
   { commands: ['tmux'], apt: 'tmux', brew: 'tmux' },
+  { commands: ['pgrep'], apt: 'procps', brew: 'proctools' },
   { commands: ['gcc'], apt: 'build-essential', brew: 'gcc' },
   { commands: ['python3'], apt: 'python3', brew: 'python' },
   { commands: ['redis-server'], apt: 'redis-server', brew: 'redis' },

@@ -15,7 +15,7 @@ function build(operation: Operation, bits: number, registers: number[], immediat
   const fields = FIELDS[operation.format];
   return {
     operation,
-    bits,
+    bits: bits | 0,
     length: isCompressed(bits) ? 2 : 4,
     rd: fields.rd ? registers[0] : 0,
     rs1: fields.rs1 ? registers[1] : 0,

@@ -22,7 +22,8 @@ export interface Surroundings {
 
 /** One inlined call, or the outermost function. Each has its own copy of every step. */
 interface Frame {
-  readonly steps: Map<bigint, Step>;
+  /** By the low half of the address: a BigInt is a slow key. */
+  readonly steps: Map<number, Step>;
   readonly callee?: bigint;
   readonly caller?: Frame;
   readonly returnTo?: bigint;
@@ -62,15 +63,17 @@ class Explorer {
 
   private reach(pc: bigint, frame: Frame, from: Step | undefined, onlyIfExecuted = false): Step | Exit {
     const { source, profile, debugPoints, mode } = this.surroundings;
-    let step = frame.steps.get(pc);
+    const low = lowHalf(pc);
+    let step = frame.steps.get(low);
+    if (step && step.pc !== pc) return { exit: 'jump', pc };
     if (!step) {
       const instruction = source.read(pc);
       if (!instruction || this.steps.length >= this.limit) return { exit: 'jump', pc };
-      const unseen = onlyIfExecuted && !profile.wasExecuted(lowHalf(pc), instruction.bits);
+      const unseen = onlyIfExecuted && !profile.wasExecuted(low, instruction.bits);
       if (unseen || debugPoints.breaksAt(pc)) return { exit: 'cold', pc };
       if (!isTranslatable(instruction, mode)) return { exit: 'interpret', pc };
       step = new Step(pc, instruction);
-      frame.steps.set(pc, step);
+      frame.steps.set(low, step);
       this.steps.push(step);
       this.queue.push([step, frame, from]);
       if (frame.depth === 0) this.promised++;

@@ -22,8 +22,16 @@ class SourcePage {
   ) {}
 }
 
-export const lowHalf = (address: bigint): number => Number(BigInt.asIntN(32, address));
-export const highHalf = (address: bigint): number => Number(BigInt.asIntN(32, address >> 32n));
+const address64 = new BigInt64Array(1);
+const addressHalves = new Int32Array(address64.buffer);
+
+function halfOf(address: bigint, which: number): number {
+  address64[0] = address;
+  return addressHalves[which];
+}
+
+export const lowHalf = (address: bigint): number => halfOf(address, 0);
+const highHalf = (address: bigint): number => halfOf(address, 1);
 
 export class Source {
   private readonly pages: SourcePage[] = [];

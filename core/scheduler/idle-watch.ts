@@ -14,7 +14,7 @@ import {
 /** A turn with a purpose. A `study` is interpreted; a `check` runs one period of a known loop at full speed. */
 type Probe =
   | { kind: 'study'; length: number; study: Study; volatileReads: number; steps: number }
-  | { kind: 'check'; length: number; loop: IdleLoop; start: Int32Array; values: Int32Array; volatileReads: number };
+  | { kind: 'check'; length: number; loop: IdleLoop; start: number[]; values: number[]; volatileReads: number };
 
 export interface IdleWatchState {
   /** Hashes of the registers at the ends of recent turns, each followed by its turn's number. */
@@ -25,7 +25,7 @@ export interface IdleWatchState {
   probe: Probe | undefined;
   /** The loop to check in the next turn, or the length of the study to make. */
   next: IdleLoop | number | undefined;
-  parked: { loop: IdleLoop; values: Int32Array } | undefined;
+  parked: { loop: IdleLoop; values: number[] } | undefined;
   /** Long studies that find nothing are put off for more of the hart's steps each time. */
   failedStudies: number;
   nextLongStudyAt: number;
@@ -208,13 +208,13 @@ export class IdleWatch {
     return since;
   }
 
-  private valuesOf({ footprint }: IdleLoop): Int32Array {
-    const values = new Int32Array(footprint.length);
+  private valuesOf({ footprint }: IdleLoop): number[] {
+    const values = new Array<number>(footprint.length);
     for (let i = 0; i < values.length; i++) values[i] = this.memory[footprint[i]];
     return values;
   }
 
-  private holds({ footprint }: IdleLoop, values: Int32Array): boolean {
+  private holds({ footprint }: IdleLoop, values: number[]): boolean {
     for (let i = 0; i < values.length; i++) if (this.memory[footprint[i]] !== values[i]) return false;
     return true;
   }

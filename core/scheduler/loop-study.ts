@@ -16,7 +16,7 @@ export interface IdleLoop {
 
 /** Plain data, so that a snapshot can fall in the middle of a study. */
 export interface Study {
-  start: Int32Array;
+  start: number[];
   period: number;
   /** The first value seen in each touched word. */
   touched: Map<number, number>;
@@ -31,9 +31,14 @@ export function placeOf({ words }: Hart): number {
   return (Math.imul(words[SP * 2] ^ words[Slot.SATP * 2], 0x9e3779b1) ^ words[PC * 2]) & 0x3fff_ffff;
 }
 
-export const stateOf = (hart: Hart): Int32Array => hart.words.slice(0, STATE_SLOTS * 2);
+/** A plain array: a typed one this long is allocated outside the heap, which costs more than the copy. */
+export function stateOf({ words }: Hart): number[] {
+  const state = new Array<number>(STATE_SLOTS * 2);
+  for (let i = 0; i < state.length; i++) state[i] = words[i];
+  return state;
+}
 
-export function isInState({ words }: Hart, state: Int32Array): boolean {
+export function isInState({ words }: Hart, state: number[]): boolean {
   if (words[PC * 2] !== state[PC * 2]) return false;
   for (let i = 0; i < state.length; i++) if (words[i] !== state[i]) return false;
   return true;

@@ -52,7 +52,9 @@ const LONGEST_TURN = 17;
 const LONGEST_TAIL = 2048;
 const WAKING_ALLOWANCE = 2048;
 const LEAST_POLL_INTERVAL = 1 << 14;
-const MOST_POLL_INTERVAL = 1 << 21;
+const LONGEST_LONE_TURN = 1 << 21;
+/** By seed. With the first, parked harts mostly wait for their timer; with the last they join in at once. */
+const MOST_POLL_INTERVALS = [1 << 24, 1 << 22, 1 << 20, 1 << 18];
 const NOBODY = -1;
 
 /**
@@ -245,10 +247,10 @@ export class Scheduler {
   private drawLength(hart: number, alone: boolean): number {
     const { progress, random } = this;
     const allowance = progress.allowances[hart];
-    progress.allowances[hart] = Math.min(allowance * 4, MOST_POLL_INTERVAL);
+    progress.allowances[hart] = Math.min(allowance * 4, LONGEST_LONE_TURN);
     if (!alone) return Math.min(allowance, random.ofAnyScale(SHORTEST_TURN, LONGEST_TURN));
     const half = Math.min(allowance, progress.pollInterval) >> 1;
-    progress.pollInterval = Math.min(progress.pollInterval * 2, MOST_POLL_INTERVAL);
+    progress.pollInterval = Math.min(progress.pollInterval * 2, MOST_POLL_INTERVALS[this.options.seed & 3]);
     return half + random.below(half);
   }
 

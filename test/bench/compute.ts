@@ -1,0 +1,32 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { DiskImage } from '../../xv6/tools/disk-image.js';
+import { crossCompiler } from '../support/cross-compiler.js';
+import { atShell, inScratch } from './shell.js';
+
+export const COMPUTE_PARTS = ['sort', 'hash', 'recursion', 'chase'];
+
+/** Runs compute.c on the checkout's kernel. Returns each part's seconds, and all that it printed. */
+export function measureCompute(command, checkout) {
+  return inScratch((folder) => {
+    const [program, disk] = [join(folder, 'compute'), join(folder, 'fs.img')];
+    const source = fileURLToPath(new URL('compute.c', import.meta.url));
+    const options =
+      '-O -mcmodel=medany -mno-relax -ffreestanding -nostdlib -static -fno-pie -no-pie -fno-stack-protector';
+    const layout = '-Wl,-N,-e,start,-Ttext=0,--build-id=none,--no-warn-rwx-segments';
+    execFileSync(crossCompiler(), [...options.split(' '), layout, '-o', program, source]);
+    const image = DiskImage.open(readFileSync(join(checkout, 'fs.img')));
+    image.addFile('compute', readFileSync(program));
+    writeFileSync(disk, image.bytes);
+    return atShell(command, checkout, { disk }, async ({ emulator, measure }) => {
+      emulator.type('compute\n');
+      await emulator.expect('begin ');
+      const seconds = {};
+      for (const part of COMPUTE_PARTS) seconds[part] = (await measure(() => emulator.expect(`${part} `))).wall;
+      await emulator.expect('$ ');
+      return { ...seconds, printed: emulator.output.slice(emulator.output.indexOf('begin ')) };
+    });
+  });
+}

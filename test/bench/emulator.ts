@@ -1,0 +1,99 @@
+// The emulator beside QEMU, and beside itself.
+import { readFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { readSymbols } from '../../core/elf-symbols.js';
+import { QEMU, STAND_IN } from '../support/emulator-process.js';
+import { COMPUTE_PARTS, measureCompute } from './compute.js';
+import { atShell } from './shell.js';
+import { medians, printRatio, printSpeedup } from './table.js';
+
+const usertestsOn =
+  (command, checkout, options = {}) =>
+  () =>
+    atShell(command, checkout, options, (shell) => shell.usertests());
+
+export async function usertests({ checkout, runs }) {
+  const [ours, qemu] = await medians(runs, usertestsOn(STAND_IN, checkout), usertestsOn(QEMU, checkout));
+  printSpeedup('usertests -q, 3 harts: wall time', ours.wall, qemu.wall);
+  printSpeedup('usertests -q, 3 harts: CPU time', ours.cpu, qemu.cpu);
+  printRatio('usertests -q, 3 harts: peak memory', ours.memory, qemu.memory, 'MB', "QEMU's");
+}
+
+export async function harts({ checkout, runs }) {
+  const ourRuns = [1, 3, 8].map((count) => usertestsOn(STAND_IN, checkout, { harts: count }));
+  const [one, three, eight] = await medians(runs, ...ourRuns);
+  printRatio('usertests -q, 8 harts', eight.wall, one.wall, 's', '1 hart');
+  const qemu = await medians(runs, ...[1, 2].map((count) => usertestsOn(QEMU, checkout, { harts: count })));
+  const best = qemu[0].wall <= qemu[1].wall ? 0 : 1;
+  printSpeedup(`usertests -q, 3 harts against QEMU's best (${best + 1})`, three.wall, qemu[best].wall);
+}
+
+export async function boot({ checkout, runs }) {
+  const bootOn = (command) => () => atShell(command, checkout, {}, ({ boot }) => ({ boot }));
+  const [ours, qemu] = await medians(runs, bootOn(STAND_IN), bootOn(QEMU));
+  printSpeedup('process start to shell prompt', ours.boot, qemu.boot);
+}
+
+export async function idle({ checkout, runs }) {
+  const sitOn = (command) => () =>
+    atShell(command, checkout, {}, async ({ measure }) => {
+      await sleep(2000);
+      const { cpu, wall } = await measure(() => sleep(5000));
+      return { share: (100 * cpu) / wall };
+    });
+  const [ours, qemu] = await medians(runs, sitOn(STAND_IN), sitOn(QEMU));
+  printRatio('sitting at the prompt: share of a core', ours.share, qemu.share, '%', "QEMU's");
+}
+
+export async function compute({ checkout, runs }) {
+  const [ours, qemu] = await medians(
+    runs,
+    ...[STAND_IN, QEMU].map((command) => () => measureCompute(command, checkout)),
+  );
+  if (ours.printed !== qemu.printed) throw new Error(`the results differ:\n${ours.printed}\n${qemu.printed}`);
+  for (const part of COMPUTE_PARTS) printSpeedup(`user-mode compute: ${part}`, ours[part], qemu[part]);
+}
+
+export async function longRun({ checkout }) {
+  const peaks = await atShell(STAND_IN, checkout, {}, async (shell) => {
+    const results = [];
+    for (let round = 0; round < 10; round++) results.push((await shell.usertests()).memory);
+    return results;
+  });
+  printRatio('peak memory after usertests -q ten times', peaks[9], peaks[0], 'MB', 'after once');
+}
+
+export function freePort() {
+  return new Promise((resolve) => {
+    const server = createServer().listen(0, '127.0.0.1', () => {
+      const { port } = server.address();
+      server.close(() => resolve(port));
+    });
+  });
+}
+
+/** Attaches as gdb does, so that history is kept too, and breaks where a passing kernel never goes. */
+async function attachAndBreak(port, checkout) {
+  const { address } = readSymbols(readFileSync(join(checkout, 'kernel/kernel'))).find(({ name }) => name === 'panic');
+  const checksum = (text) =>
+    (Buffer.from(text).reduce((sum, byte) => sum + byte, 0) & 0xff).toString(16).padStart(2, '0');
+  const packets = ['qSupported', `Z0,${address.toString(16)},2`, 'c'].map((text) => `+$${text}#${checksum(text)}`);
+  for (let attempt = 0; attempt < 200; attempt++) {
+    const socket = connect(port, '127.0.0.1').resume();
+    const connected = await new Promise((resolve) =>
+      socket.on('connect', () => resolve(true)).on('error', () => resolve(false)),
+    );
+    if (connected) return socket.write(packets.join(''));
+    await sleep(25);
+  }
+  throw new Error('the gdb port never opened');
+}
+
+export async function breakpoint({ checkout, runs }) {
+  const port = await freePort();
+  const debugged = { flags: ['-S', '-gdb', `tcp::${port}`], onStart: () => attachAndBreak(port, checkout) };
+  const [set, plain] = await medians(runs, usertestsOn(STAND_IN, checkout, debugged), usertestsOn(STAND_IN, checkout));
+  printRatio('usertests -q, gdb attached, breakpoint not hit', set.wall, plain.wall, 's', 'without');
+}

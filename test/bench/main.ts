@@ -1,0 +1,34 @@
+// The benchmark. Each figure is a median, and each ratio is between runs that took turns.
+import { existsSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { join, resolve } from 'node:path';
+import { Command, Option } from 'commander';
+import { boot, breakpoint, compute, harts, idle, longRun, usertests } from './emulator.js';
+import { grade } from './grading.js';
+import { printHeading } from './table.js';
+
+const PARTS = { usertests, boot, idle, compute, harts, 'long-run': longRun, breakpoint, grade };
+
+const program = new Command('npm run bench --')
+  .argument('<dir>', 'a built checkout')
+  .addOption(
+    new Option('--only <parts...>', 'what to measure').choices([...Object.keys(PARTS), 'all']).default(['usertests']),
+  )
+  .option('--runs <n>', 'runs behind each median', '1')
+  .parse();
+
+const checkout = resolve(program.args[0]);
+const { only, runs } = program.opts();
+if (!/^[1-9]\d*$/.test(runs)) program.error('--runs needs a whole number above zero');
+for (const file of ['Makefile', 'kernel/kernel', 'fs.img']) {
+  if (!existsSync(join(checkout, file)))
+    program.error(`${checkout} has no ${file}; run "make kernel/kernel fs.img" there`);
+}
+
+console.log(`${checkout}: medians of ${runs}; ${cpus().length} cores of ${cpus()[0].model}; Node ${process.version}`);
+printHeading();
+const results = {};
+for (const [name, measure] of Object.entries(PARTS)) {
+  if (only.includes(name) || only.includes('all'))
+    results[name] = await measure({ checkout, runs: Number(runs), results });
+}

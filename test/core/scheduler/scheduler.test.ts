@@ -1,0 +1,144 @@
+import { describe, expect, it } from 'vitest';
+import { TICKS_PER_SECOND } from '../../../core/clock.js';
+import { Machine } from '../../../core/machine.js';
+import { compileGuest } from '../../support/cross-compiler.js';
+import { captureConsole, runFor, stateOf } from '../../support/machines.js';
+
+const LOCKS = `
+  static void lock(int *word) { asm volatile("csrc mstatus, 8"); while (__sync_lock_test_and_set(word, 1)); }
+  static void unlock(int *word) { __sync_lock_release(word); asm volatile("csrs mstatus, 8" ::: "memory"); }
+`;
+
+const counting = (locked) =>
+  compileGuest(`${LOCKS}
+    int guard, finished;
+    volatile int total;
+    int main(u64 hart) {
+      for (int i = 0; i < 20000; i++) {
+        ${locked ? 'lock(&guard); total++; unlock(&guard);' : 'total++;'}
+      }
+      if (__sync_add_and_fetch(&finished, 1) < 3) for (;;);
+      return total != 60000;
+    }`);
+
+/** Idles as an old kernel does: it takes every slot's lock in turn, with no wfi, and a timer ticks ten times a second. */
+const POLLING = compileGuest(`${LOCKS}
+  struct { int guard, work; } slots[64];
+  volatile int ticks;
+  __attribute__((interrupt("machine"), aligned(4))) void tick(void) {
+    u64 hart;
+    asm volatile("csrr %0, mhartid" : "=r"(hart));
+    MTIMECMP(hart) += 1000000;
+    if (hart == 0 && ++ticks == 200) slots[40].work = 1;
+  }
+  int main(u64 hart) {
+    MTIMECMP(hart) = 1000000;
+    asm volatile("csrw mtvec, %0; csrw mie, %1" :: "r"(tick), "r"(0x80));
+    for (;;)
+      for (int i = 0; i < 64; i++) {
+        lock(&slots[i].guard);
+        if (slots[i].work && hart != 0) return i;
+        unlock(&slots[i].guard);
+      }
+  }`);
+
+const boot = (kernel, options = {}) => new Machine({ kernel, ramBytes: 1 << 20, ...options });
+
+describe('turns', () => {
+  const [racy, locked] = [counting(false), counting(true)];
+  const seeds = [0, 1, 2, 3, 4, 5];
+
+  it('can end inside a critical section, so a missing lock loses updates', () => {
+    expect(seeds.map((seed) => runFor(boot(racy, { seed }), 1e8).code)).toContain(1);
+  });
+
+  it('lose nothing under a lock', () => {
+    for (const seed of seeds) expect(runFor(boot(locked, { seed }), 1e8)).toEqual({ reason: 'exit', code: 0 });
+  });
+
+  it('follow the seed, and not the engine or how the host cuts the run', () => {
+    const finish = (options, stride) => {
+      const machine = boot(locked, options);
+      while (runFor(machine, stride).reason !== 'exit');
+      return stateOf(machine);
+    };
+    const expected = finish({ seed: 7 }, 1e8);
+    expect(finish({ seed: 7, translation: 'off' }, 997)).toEqual(expected);
+    expect(finish({ seed: 7, translation: 'eager' }, 13)).toEqual(expected);
+    expect(finish({ seed: 8 }, 1e8).harts).not.toEqual(expected.harts);
+  });
+});
+
+describe('parking', () => {
+  it.each([2, 3, 8])(
+    'skips the idle time of %i harts that poll under locks, and they still find their work',
+    (harts) => {
+      const machine = boot(POLLING, { harts });
+      expect(runFor(machine, 1e9)).toEqual({ reason: 'exit', code: 40 });
+      expect(machine.clock.now / TICKS_PER_SECOND).toBeCloseTo(20, 1);
+      // Without parking each hart would take 2 G steps.
+      expect(machine.steps / harts).toBeLessThan(2e7);
+    },
+  );
+
+  it('decides the same for the interpreter, and from a snapshot taken at any point', () => {
+    const [reference, machine] = [boot(POLLING, { translation: 'off' }), boot(POLLING)];
+    runFor(reference, 600_000);
+    while (machine.steps < 600_000) {
+      const snapshot = machine.save();
+      runFor(machine, 4321);
+      machine.restore(snapshot);
+      runFor(machine, Math.min(3001, 600_000 - machine.steps));
+    }
+    expect(stateOf(machine)).toEqual(stateOf(reference));
+  });
+
+  it('wakes a hart that waits on a flag', () => {
+    const machine = boot(
+      compileGuest(`
+        volatile int go;
+        int main(u64 hart) {
+          if (hart != 0) { while (!go); return 5; }
+          for (volatile int i = 0; i < 500000; i++);
+          for (go = 1;;);
+        }`),
+      { harts: 2 },
+    );
+    expect(runFor(machine, 1e8)).toEqual({ reason: 'exit', code: 5 });
+    expect(machine.harts[1].steps).toBeLessThan(machine.harts[0].steps / 10);
+  });
+
+  it('shows a deadlock as harts that spin', () => {
+    const machine = boot(
+      compileGuest(`${LOCKS}
+        int guards[2];
+        int main(u64 hart) {
+          lock(&guards[hart]);
+          while (!*(volatile int *)&guards[!hart]);
+          lock(&guards[!hart]);
+          return 0;
+        }`),
+      { harts: 2 },
+    );
+    expect(runFor(machine, 1e8)).toEqual({ reason: 'idle' });
+    expect(machine.harts.map((hart) => machine.activityOf(hart))).toEqual(['spinning', 'spinning']);
+  });
+
+  it('leaves alone a loop that only changes memory, and one that polls a device', () => {
+    const machine = boot(
+      compileGuest(`
+        volatile int count;
+        int main(u64 hart) {
+          if (hart == 0) for (;;) asm volatile("amoadd.w zero, %1, (%0)" :: "r"(&count), "r"(1));
+          UART[0] = read_key();
+          return 0;
+        }`),
+      { harts: 2 },
+    );
+    const console = captureConsole(machine);
+    runFor(machine, 600_000);
+    expect(machine.harts.map((hart) => machine.activityOf(hart))).toEqual(['running', 'running']);
+    machine.input({ type: 'keys', bytes: Buffer.from('k') });
+    expect([runFor(machine, 1e7).reason, console.text]).toEqual(['exit', 'k']);
+  });
+});
