@@ -1,0 +1,44 @@
+// Fits the prebuilt program to a checkout, whose author chose the numbers of mmap and munmap and may have changed others.
+import { readSections, readSymbols } from '../../core/elf-symbols.js';
+import { Program } from '../explain/program.js';
+import { systemCallNames } from '../explain/system-calls.js';
+import { readProgram } from './catalog.js';
+import { Defines } from './defines.js';
+
+/** The files of a checkout that constants are looked for in, first to last. Any may be missing. */
+export const DEEP_HEADERS: readonly string[] = [
+  'kernel/syscall.h',
+  'kernel/fcntl.h',
+  'kernel/mman.h',
+  'kernel/vm.h',
+  'kernel/param.h',
+  'kernel/types.h',
+  'user/user.h',
+];
+
+const VARIABLE_PREFIX = 'abi_';
+const CALL_PREFIX = 'SYS_';
+
+export interface FittedProgram {
+  file: Uint8Array;
+  /** The system calls that the kernel's own table lacks. */
+  missingCalls: string[];
+}
+
+/** A value comes from the kernel's table of system calls, or else from the headers, or else stays as in 2022. */
+export function fitProgram(kernel: Uint8Array, headers: Readonly<Record<string, string>>): FittedProgram {
+  const file = readProgram();
+  const defines = new Defines(DEEP_HEADERS.map((path) => headers[path] ?? ''));
+  const calls = new Map([...systemCallNames(Program.of(kernel))].map(([number, name]) => [CALL_PREFIX + name, number]));
+  const data = readSections(file).find(({ name }) => name === '.data');
+  if (!data) throw new Error('the prebuilt deep-check program has no data section');
+  const view = new DataView(data.bytes.buffer, data.bytes.byteOffset, data.bytes.length);
+  const missingCalls: string[] = [];
+  for (const symbol of readSymbols(file).filter(({ name }) => name.startsWith(VARIABLE_PREFIX))) {
+    const name = symbol.name.slice(VARIABLE_PREFIX.length);
+    const value = calls.get(name) ?? defines.get(name);
+    if (value !== undefined) view.setBigInt64(Number(symbol.address - data.address), BigInt(value), true);
+    else if (name.startsWith(CALL_PREFIX) && calls.size > 0) missingCalls.push(name.slice(CALL_PREFIX.length));
+  }
+  return { file, missingCalls };
+}

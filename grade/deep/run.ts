@@ -1,0 +1,92 @@
+// Runs the deep checks on a built system: one boot, and then each check from a snapshot of the first prompt.
+import { withFiles } from '../add-files.js';
+import { Diagnoser } from '../explain/diagnoser.js';
+import type { Explanation } from '../explain/schema.js';
+import { quoteLine } from '../judge.js';
+import type { Limits } from '../limits.js';
+import { type Outcome, Session, type SessionOptions } from '../session.js';
+import type { System } from '../system.js';
+import { fitProgram } from './abi.js';
+import { type DeepCheck, deepChecks, PROGRAM_NAME } from './catalog.js';
+import type { DeepResult } from './schema.js';
+import { readTranscript } from './transcript.js';
+
+export interface DeepOptions extends SessionOptions {
+  /** Runs only the checks with these names. */
+  only?: readonly string[];
+  /** During the call, `record` gives a recording of the boot and this check. */
+  onResult?: (result: DeepResult, record: () => Uint8Array) => void;
+}
+
+type Finding = Pick<DeepResult, 'status' | 'saw' | 'explanation'>;
+
+/** The longest check fills all memory twice, which takes a course kernel about 3 billion instructions. */
+const CHECK_LIMITS: Partial<Limits> = { steps: 20e9, idleSeconds: 30, outputBytes: 4 << 20 };
+/** The longest system call, which fills all memory once, takes about 12 seconds of guest time. */
+const LONGEST_CALL_SECONDS = 20;
+
+const failure = (saw: string, explanation?: Explanation): Finding => ({
+  status: 'fail',
+  saw,
+  ...(explanation && { explanation }),
+});
+
+function describeStop({ ending, reason }: Outcome, explanation: Explanation | undefined): string {
+  if (ending === 'exit') return 'the machine powered off';
+  if (ending === 'panic') return `the kernel stopped with "${quoteLine(reason ?? 'panic')}"`;
+  const crashed = explanation && ['panic', 'kernel-fault'].includes(explanation.kind);
+  return crashed ? 'the kernel crashed' : 'the machine hung';
+}
+
+function judge(outcome: Outcome, diagnoser: Diagnoser): Finding {
+  const { verdict, step, saw } = readTranscript(outcome.output);
+  const hung = outcome.ending !== 'prompt';
+  if (verdict === 'pass' && !hung) return { status: 'pass', saw: 'what was expected' };
+  const explanation = diagnoser.explain({ hung });
+  const during = step ? ` while ${step}` : '';
+  // The first thing to go wrong comes first, though the kernel may go on to crash as the process exits.
+  const stop = hung && describeStop(outcome, explanation);
+  if (saw) return failure(stop ? `${saw}; then ${stop}` : saw, explanation);
+  if (stop) return failure(`${stop}${during}`, explanation);
+  if (step) return failure(`the process was killed${during}`, explanation);
+  return failure(`the check did not start: ${quoteLine(outcome.output.trim()) || 'nothing was printed'}`, explanation);
+}
+
+/** `headers` holds the text of those of `DEEP_HEADERS` that the checkout has, by path. */
+export async function runDeepChecks(
+  built: System,
+  headers: Readonly<Record<string, string>>,
+  { only, onResult, ...options }: DeepOptions = {},
+): Promise<DeepResult[]> {
+  const { file, missingCalls } = fitProgram(built.kernel, headers);
+  const system = withFiles(built, [[PROGRAM_NAME, file]]);
+  const session = new Session(system, options);
+  const diagnoser = new Diagnoser(session.machine, { disk: system.disk });
+  let booted = false;
+  session.watch(() => {
+    if (diagnoser.isStuck()) return { ending: 'hang' };
+    return booted && diagnoser.quietSeconds > LONGEST_CALL_SECONDS ? { ending: 'timeout' } : undefined;
+  });
+
+  let obstacle = missingCalls.length > 0 ? `the kernel has no system call ${missingCalls.join(' or ')}` : undefined;
+  if (!obstacle && (await session.boot()).ending !== 'prompt') {
+    obstacle = `xv6 did not boot. ${diagnoser.explain({ hung: true })?.summary ?? ''}`.trim();
+  }
+  booted = true;
+  const start = { session: session.save(), diagnoser: diagnoser.save() };
+  const attempt = async ({ name }: DeepCheck): Promise<Finding> => {
+    session.restore(start.session);
+    diagnoser.restore(start.diagnoser);
+    return judge(await session.run(`${PROGRAM_NAME} ${name}`, CHECK_LIMITS), diagnoser);
+  };
+
+  const results: DeepResult[] = [];
+  for (const check of deepChecks().filter(({ name }) => only?.includes(name) ?? true)) {
+    const { status, ...details } = obstacle ? failure(obstacle) : await attempt(check);
+    const { name, ...description } = check;
+    const result = { name, status, ...description, ...details };
+    results.push(result);
+    onResult?.(result, () => session.record(`${name}: ${result.saw}`));
+  }
+  return results;
+}
