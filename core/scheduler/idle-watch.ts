@@ -153,11 +153,6 @@ export class IdleWatch {
     this.state.probe = undefined;
   }
 
-  /** For a failed grab at a lock. A study runs on, or a deadlock would never be seen to be one. */
-  get ignoresYield(): boolean {
-    return this.state.probe?.kind === 'study' && !this.hart.waiting;
-  }
-
   reset(): void {
     this.state = freshState();
   }

@@ -12,6 +12,7 @@ interface Turn {
   /** Harts run side by side in guest time, so with more of them awake each step moves the clock less. */
   stepsPerTick: number;
   endsAt: number;
+  failedGrabs: number;
   /** An `ordinary` turn may be followed at once by a `tail`, which ends where the hart can hold no spin lock. */
   kind: 'ordinary' | 'probe' | 'tail';
 }
@@ -50,6 +51,8 @@ export interface SchedulerOptions {
 const SHORTEST_TURN = 9;
 const LONGEST_TURN = 17;
 const LONGEST_TAIL = 2048;
+/** A real core spins a while on a held lock, and kernels that count contention must see it do so. */
+const GRABS_BEFORE_YIELD = 8;
 const WAKING_ALLOWANCE = 2048;
 const LEAST_POLL_INTERVAL = 1 << 14;
 const LONGEST_LONE_TURN = 1 << 21;
@@ -112,9 +115,13 @@ export class Scheduler {
     if (turn && deadline < turn.endsAt) this.cutTurn();
   }
 
-  /** The running hart has nothing to do until another has run. */
+  /** The running hart waits for an interrupt, or has failed to take a lock. */
   yieldTurn(): void {
-    if (!this.watches[this.progress.lastHart].ignoresYield) this.cutTurn();
+    const turn = this.progress.turn as Turn;
+    const watch = this.watches[turn.hart];
+    // A study runs on, or a deadlock would never be seen to be one.
+    const spinsOn = watch.isTracing || (++turn.failedGrabs < GRABS_BEFORE_YIELD && !watch.seemsIdle);
+    if (this.harts[turn.hart].waiting || !spinsOn) this.cutTurn();
   }
 
   /** Takes up to `limit` steps of the current turn. */
@@ -241,7 +248,7 @@ export class Scheduler {
     const wanted = probe ?? (kind === 'tail' ? LONGEST_TAIL : this.drawLength(hart, awake === 1));
     const stepsPerTick = this.options.stepsPerTick * awake;
     const length = Math.max(1, Math.min(wanted, (nextAlarm - now) * stepsPerTick));
-    return { hart, length, used: 0, stepsPerTick, endsAt: now + length / stepsPerTick, kind };
+    return { hart, length, used: 0, stepsPerTick, endsAt: now + length / stepsPerTick, failedGrabs: 0, kind };
   }
 
   private drawLength(hart: number, alone: boolean): number {
