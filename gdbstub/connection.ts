@@ -26,6 +26,8 @@ export class Connection {
   private readonly parser = new PacketParser();
   private session: Session | undefined;
   private lastSent: Uint8Array | undefined;
+  /** The first packet, until another follows it. */
+  private greeting: string | undefined;
   private heardFrom = false;
   private isOpen = true;
 
@@ -76,6 +78,9 @@ export class Connection {
   }
 
   private handlePacket(body: string): void {
+    // gdb repeats its greeting while a bridge is slow to connect, and a second answer would put it out of step.
+    if (body === this.greeting) return;
+    this.greeting = !this.session && body.startsWith('qSupported') ? body : undefined;
     if (!this.session?.isAttached) {
       if (this.target.isAttached) {
         this.close();

@@ -1,5 +1,5 @@
 // Finds a gdb for RISC-V and runs it in this terminal.
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { connect } from 'node:net';
 import { basename, join, resolve } from 'node:path';
@@ -9,7 +9,9 @@ import { parseWebSocketUrl } from '../../gdbstub/transports/bridge.js';
 import { TOKEN_VARIABLE } from '../../gdbstub/transports/endpoint.js';
 import type { Checkout } from '../../grade/checkout/checkout.js';
 import { PACKAGE_ROOT } from '../../grade/package-root.js';
+import { findTool, GDB, installLine } from '../doctor/tools.js';
 import { prepareCheckout } from '../options.js';
+import { shellWord } from '../session/shell-word.js';
 import type { ClientOptions } from './gdb-options.js';
 import { chooseToken } from './websocket-settings.js';
 
@@ -21,28 +23,14 @@ export interface LaunchOptions extends ClientOptions {
   gdb?: string;
 }
 
-const GDB_NAMES = [
-  'gdb-multiarch',
-  'riscv64-unknown-elf-gdb',
-  'riscv64-elf-gdb',
-  'riscv64-linux-gnu-gdb',
-  'riscv64-unknown-linux-gnu-gdb',
-  'gdb',
-];
-const SET_ARCHITECTURE = 'set architecture riscv:rv64';
 const PROBE_MS = 10_000;
 
-const shellWord = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
-
-const knowsRiscV = (gdb: string): boolean =>
-  spawnSync(gdb, ['-nx', '-batch', '-ex', SET_ARCHITECTURE], { stdio: 'ignore' }).status === 0;
-
-export function findGdb(given?: string): string {
-  const found = (given ? [given.includes('/') ? resolve(given) : given] : GDB_NAMES).find(knowsRiscV);
-  if (found) return found;
+function findGdb(given: string | undefined): string {
+  const commands = given ? [given.includes('/') ? resolve(given) : given] : GDB.commands;
+  const found = findTool({ ...GDB, commands });
+  if (found) return found.command;
   const cause = given ? `${JSON.stringify(given)} is not a gdb that knows RISC-V` : 'no installed gdb knows RISC-V';
-  const install = process.platform === 'darwin' ? 'brew install riscv64-elf-gdb' : 'sudo apt-get install gdb-multiarch';
-  throw new UserError(`${cause}; get one with: ${install}`);
+  throw new UserError(`${cause}; get one with: ${installLine([GDB])}`);
 }
 
 /** gdb itself would retry in silence for 15 seconds. */
@@ -82,7 +70,8 @@ export async function launchGdb(directory: string | undefined, options: LaunchOp
   const gdb = findGdb(options.gdb);
   const commands = [
     'set confirm off',
-    SET_ARCHITECTURE,
+    'set architecture riscv:rv64',
+    'set remotetimeout 30',
     'set disassemble-next-line auto',
     ...(options.user === undefined ? [] : [userSymbols(checkout, options.user)]),
     `target remote ${await remoteFor(options)}`,

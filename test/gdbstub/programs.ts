@@ -84,6 +84,7 @@ export async function startEmulator(command, kernel, transport = 'tcp', flags = 
 export function startGdb(kernel, remote, script) {
   const commands = [
     'set confirm off',
+    'set remotetimeout 120',
     'set architecture riscv:rv64',
     'ATTACH',
     `symbol-file ${kernel}`,

@@ -36,6 +36,13 @@ test('a corrupt packet is refused, and a refused reply is sent again', async () 
   expect(client.raw).toBe('-+$QC01#f5$QC01#f5');
 });
 
+test('a greeting that gdb repeated while it waited is answered once', async () => {
+  const { client } = await attach();
+  client.send('qSupported:multiprocess+');
+  expect(await client.ask('qSupported:multiprocess+')).toContain('PacketSize');
+  expect(await client.ask('qC')).toBe('QCp01.01');
+});
+
 test.each([
   ['', ''],
   ['constructor', 'E22'],
@@ -60,7 +67,7 @@ test.each([
 });
 
 test('no stream of nearly right packets crashes or wedges the stub', async () => {
-  const { client, machine } = await attach();
+  const { client, machine, port, server } = await attach();
   const names =
     'm M X p P G Z z H T s S bs bc c C ? vCont; qRcmd, qXfer:features:read:target.xml: Qqemu.sstep= qSupported';
   const parts =
@@ -68,15 +75,18 @@ test('no stream of nearly right packets crashes or wedges the stub', async () =>
   const packet = fc
     .tuple(fc.constantFrom(...names.split(' ')), fc.array(fc.constantFrom(...parts.split(' ')), { maxLength: 5 }))
     .map(([name, fields]) => encodePacket(name + fields.join('')));
+  await client.ask('QStartNoAckMode');
   const survives = async (chunks) => {
-    client.write(Buffer.concat([Buffer.from('+'), ...chunks]));
+    client.write(Buffer.concat(chunks));
     client.send('qqemu.sstepbits');
     while (!(await client.reply()).startsWith('ENABLE'));
   };
   const stream = fc.array(fc.oneof({ arbitrary: packet, weight: 9 }, fc.uint8Array()), { minLength: 20 });
   await fc.assert(fc.asyncProperty(stream, survives), { seed: 5, numRuns: 150 });
+  client.socket.destroy();
+  await until(() => !server.status.attached);
   const before = machine.steps;
-  expect(await client.ask('vCont;s:1')).toMatch(/^T05/);
+  expect(await (await Client.connect(port)).ask('vCont;s:1')).toMatch(/^T05/);
   expect(machine.steps).toBe(before + 1);
 });
 
