@@ -17,7 +17,7 @@ export interface Recording {
 const DEFAULT_CAP_BYTES = 256 << 20;
 const MOST_CHECKPOINTS = 96;
 /** With no more than these left, the oldest history goes before the rest is thinned further. */
-const FEWEST_CHECKPOINTS = 4;
+const FEWEST_CHECKPOINTS = 3;
 
 /** Spaced in host time, which is what going back costs; but an idle machine needs few. */
 const CHECKPOINT_MS = 30;
