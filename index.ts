@@ -4,19 +4,20 @@ import { UserError } from './core/errors.js';
 import { withFiles } from './grade/add-files.js';
 import { buildCheckout } from './grade/checkout/build.js';
 import { findCheckout } from './grade/checkout/checkout.js';
+import { describeEnding } from './grade/ending.js';
+import { formatExplanation } from './grade/explain/text.js';
 import { type GradeOptions as CheckoutGradeOptions, gradeCheckout } from './grade/grade-checkout.js';
 import type { Limits } from './grade/limits.js';
 import type { Report } from './grade/report.js';
-import { describeEnding } from './grade/report-text.js';
 import { chooseRubric } from './grade/rubric/choose.js';
 import { parseRubric, type Rubric } from './grade/rubric/rubric.js';
 import { type Outcome, Session, type SessionOptions } from './grade/session.js';
 import { loadSystem } from './grade/system.js';
 import { plainText } from './grade/text/terminal-filter.js';
 
+export type { Ending } from './grade/ending.js';
 export type { GradeEvent } from './grade/events.js';
 export type { RunResult, TestResult } from './grade/report.js';
-export type { Ending } from './grade/session.js';
 export type { Limits, Outcome, Report, Rubric };
 export { UserError };
 
@@ -33,6 +34,8 @@ export interface StartOptions extends SessionOptions {
 export interface Xv6 {
   /** Types one line, and runs until the next prompt, a panic, a hang or a limit. */
   run(command: string, limits?: Partial<Limits>): Promise<Outcome>;
+  /** Why the last command panicked, hung or lost a process, in words. Undefined if nothing is amiss. */
+  explain(): string | undefined;
   /** Takes a snapshot, and returns the function that goes back to it. */
   checkpoint(): () => void;
   /** All that has happened so far, as a file for `xv6lab replay`. */
@@ -52,9 +55,15 @@ export async function start(options: StartOptions = {}): Promise<Xv6> {
   if (options.build !== false) await buildCheckout(checkout, { signal: options.signal });
   const session = new Session(withFiles(loadSystem(checkout), Object.entries(options.files ?? {})), options);
   const booted = await session.boot();
-  if (booted.ending !== 'prompt') throw new UserError(plainText(`the boot ${describeEnding(booted)}`));
+  const explain = (): string | undefined => {
+    const explanation = session.explain();
+    return explanation && formatExplanation(explanation);
+  };
+  if (booted.ending !== 'prompt')
+    throw new UserError(plainText(`the boot ${describeEnding(booted)}\n${explain() ?? ''}`));
   return {
     run: (command, limits) => session.run(command, limits),
+    explain,
     checkpoint() {
       const snapshot = session.save();
       return () => session.restore(snapshot);

@@ -1,8 +1,9 @@
 // One boot of a rubric, from reset to its tests' verdicts.
 import { createHash } from 'node:crypto';
+import { describeEnding } from './ending.js';
+import { formatExplanation } from './explain/text.js';
 import { judgeConsole, linesOf, quoteLine } from './judge.js';
 import type { RunResult } from './report.js';
-import { describeEnding } from './report-text.js';
 import type { RubricRun, RubricTest } from './rubric/rubric.js';
 import { Session } from './session.js';
 import type { System } from './system.js';
@@ -65,6 +66,7 @@ export async function runBoot(job: BootJob, onProgress: (progress: BootProgress)
   const messages = tests.map((test) => judgeConsole(test, lines));
   const failed = tests.find((_, index) => messages[index] !== undefined);
   const reason = outcome.reason && quoteLine(outcome.reason);
+  const explanation = failed && session.explain();
   const result: RunResult = {
     name: run.name,
     seed,
@@ -74,9 +76,9 @@ export async function runBoot(job: BootJob, onProgress: (progress: BootProgress)
     steps: machine.steps,
     consoleSha256: createHash('sha256').update(console).digest('hex'),
     ...(failed && { lastLines: lines.slice(-LAST_LINES).map(quoteLine).join('\n') }),
+    ...(explanation && { explanation: { ...explanation, text: formatExplanation(explanation) } }),
   };
-  const recording =
-    failed &&
-    session.record(outcome.ending === 'prompt' ? `${failed.name} failed` : `${run.name} ${describeEnding(result)}`);
+  const summary = outcome.ending === 'prompt' ? `${failed?.name} failed` : `${run.name} ${describeEnding(result)}`;
+  const recording = failed && session.record(summary, explanation);
   return { result, messages, console, recording, notices };
 }

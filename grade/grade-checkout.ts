@@ -1,7 +1,7 @@
 // From a folder to a report: finds the rubric, builds, grades, and keeps the logs.
 import { join } from 'node:path';
 import { UserError } from '../core/errors.js';
-import { type BuildResult, buildCheckout } from './checkout/build.js';
+import { type BuildResult, buildCheckout, labFileArguments } from './checkout/build.js';
 import { BuildError, firstError } from './checkout/build-error.js';
 import { type Checkout, describeCheckout } from './checkout/checkout.js';
 import type { CommandRunner } from './checkout/command-runner.js';
@@ -58,12 +58,13 @@ function scriptGrader(checkout: Checkout, options: Options): Grader {
     type: 'note',
     text: `no rubric is built in for this lab, so its own ${script.name} runs on xv6lab-qemu`,
   });
-  return { ...script, grade: ({ variables }) => runLabScript(checkout, script, { ...options, variables }) };
+  return { ...script, grade: ({ makeArguments }) => runLabScript(checkout, script, { ...options, makeArguments }) };
 }
 
 async function buildAndGrade(checkout: Checkout, grader: Grader, options: Options): Promise<Graded> {
   const { onEvent, jobs, runner, signal } = options;
-  if (checkout.bundled || options.build === false) return grader.grade({ notes: [], variables: [] });
+  if (checkout.bundled || options.build === false)
+    return grader.grade({ notes: [], makeArguments: labFileArguments(checkout) });
   const start = performance.now();
   onEvent({ type: 'build-started' });
   const built = await buildCheckout(checkout, { clean: true, jobs, runner, signal }).catch((error: unknown) => {

@@ -4,6 +4,8 @@ export interface Limits {
   steps: number;
   /** Instructions in a row with nothing printed. */
   silentSteps: number;
+  /** Instructions in a row with nothing printed, no system call and no new page fault. */
+  stalledSteps: number;
   /** Guest time. A busy hart takes 100 million instructions for each second. */
   seconds: number;
   /** Guest time in which every hart had nothing to do. */
@@ -14,6 +16,7 @@ export interface Limits {
 export const DEFAULT_LIMITS: Limits = {
   steps: 400e9,
   silentSteps: 40e9,
+  stalledSteps: Infinity,
   seconds: Infinity,
   idleSeconds: 600,
   outputBytes: 16 << 20,
@@ -22,6 +25,7 @@ export const DEFAULT_LIMITS: Limits = {
 export const NO_LIMITS: Limits = {
   steps: Infinity,
   silentSteps: Infinity,
+  stalledSteps: Infinity,
   seconds: Infinity,
   idleSeconds: Infinity,
   outputBytes: 256 << 20,
@@ -31,6 +35,7 @@ export const NO_LIMITS: Limits = {
 export const BOOT_LIMITS: Limits = {
   steps: 10e9,
   silentSteps: 5e9,
+  stalledSteps: Infinity,
   seconds: Infinity,
   idleSeconds: 30,
   outputBytes: 4 << 20,
@@ -41,6 +46,7 @@ const count = (value: number): string => value.toLocaleString('en-US');
 const DESCRIPTIONS: Record<keyof Limits, (value: number) => string> = {
   steps: (value) => `still running after ${count(value)} instructions`,
   silentSteps: (value) => `nothing was printed for ${count(value)} instructions`,
+  stalledSteps: (value) => `no system call, new page fault or output for ${count(value)} instructions`,
   seconds: (value) => `still running after ${count(value)} s of guest time`,
   idleSeconds: (value) => `no prompt after ${count(value)} s of guest time with every hart idle`,
   outputBytes: (value) => `still printing after ${count(value)} bytes`,

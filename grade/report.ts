@@ -1,6 +1,7 @@
 // The result of grading. All but `host` depends only on the built system, the rubric and the seed.
 import { z } from 'zod';
-import { ENDINGS } from './session.js';
+import { ENDINGS } from './ending.js';
+import { explanationSchema } from './explain/schema.js';
 
 export const REPORT_VERSION = 1;
 
@@ -29,7 +30,7 @@ const runSchema = z.object({
   /** The console's last lines, if a test failed. */
   lastLines: z.string().optional(),
   /** Why it went wrong: `text` for people, beside the same facts as data. */
-  explanation: z.looseObject({ text: z.string() }).optional(),
+  explanation: explanationSchema.extend({ text: z.string() }).optional(),
 });
 
 export const reportSchema = z.object({

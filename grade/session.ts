@@ -4,20 +4,14 @@ import { TICKS_PER_SECOND } from '../core/clock.js';
 import { UserError } from '../core/errors.js';
 import { Listeners } from '../core/listeners.js';
 import type { Machine, Snapshot, Stop } from '../core/machine.js';
+import type { Ending, Verdict } from './ending.js';
 import { Exchange } from './exchange.js';
+import { Diagnoser, type DiagnoserState } from './explain/diagnoser.js';
+import type { Explanation } from './explain/schema.js';
+import { formatExplanation } from './explain/text.js';
 import { BOOT_LIMITS, DEFAULT_LIMITS, type Limits, limitReached } from './limits.js';
 import { Recorder, type RecorderMark } from './recording/recorder.js';
 import { createMachine, type MachineChoices, type System } from './system.js';
-
-/** `prompt` is the good ending. `hang` is a watcher's verdict, `timeout` a limit's, and `exit` a power-off. */
-export const ENDINGS = ['prompt', 'panic', 'hang', 'timeout', 'exit'] as const;
-export type Ending = (typeof ENDINGS)[number];
-
-export interface Verdict {
-  ending: Ending;
-  /** Why it did not come back to the prompt: the panic's line, or the limit that was reached. */
-  reason?: string;
-}
 
 export interface Outcome extends Verdict {
   /** What the guest printed, without the echo of the command and the next prompt. Not filtered. */
@@ -25,9 +19,6 @@ export interface Outcome extends Verdict {
   /** Instructions taken. */
   steps: number;
 }
-
-/** Asked after each stretch of running, with the reason that it stopped. Gives a verdict to end the command. */
-export type Watcher = (stop: Stop) => Verdict | undefined;
 
 export interface SessionOptions extends MachineChoices {
   /** Makes the command in progress throw. */
@@ -39,23 +30,21 @@ export interface SessionSnapshot {
   readonly printed: string;
   readonly lastEnding: Ending | undefined;
   readonly recorder: RecorderMark;
+  readonly diagnoser: DiagnoserState;
 }
 
-/** Limits and watchers are consulted at least this often, at places that depend on nothing but the guest. */
+/** The guest is looked at at least this often, at places that depend on nothing but the guest. */
 const STRETCH_STEPS = 1 << 22;
-
-/** A file can hold "$ " or "panic: " too. The real ones are followed by silence. */
-const CONVINCING_SILENCE_TICKS = 2 * TICKS_PER_SECOND;
 
 /** How long the machine keeps the thread. */
 const BURST_MS = 30;
 
 export class Session {
   readonly machine: Machine;
-  readonly recorder: Recorder;
+  private readonly recorder: Recorder;
   /** The machine has given up the thread for a moment, or a command has ended: the time to show output. */
   readonly onBreath = new Listeners<[]>();
-  private readonly watchers: Watcher[] = [];
+  private readonly diagnoser: Diagnoser;
   private readonly signal: AbortSignal | undefined;
   /** All before the present exchange, one letter for each byte. */
   private earlier = '';
@@ -67,6 +56,7 @@ export class Session {
   constructor(system: System, options: SessionOptions = {}) {
     this.machine = createMachine(system, options);
     this.recorder = new Recorder(this.machine, [system.disk]);
+    this.diagnoser = new Diagnoser(this.machine, { disk: system.disk });
     this.signal = options.signal;
     this.exchange = new Exchange(this.machine);
     this.machine.onOutput.add((byte) => this.exchange.add(byte));
@@ -75,10 +65,6 @@ export class Session {
   /** Every byte that the guest has printed. */
   get console(): Uint8Array {
     return Buffer.from(this.earlier + this.exchange.printed, 'latin1');
-  }
-
-  watch(watcher: Watcher): void {
-    this.watchers.push(watcher);
   }
 
   /** Runs to the first prompt. */
@@ -94,20 +80,34 @@ export class Session {
     return this.converse(command, { ...DEFAULT_LIMITS, ...limits }, onOutput);
   }
 
-  /** A recording of all so far. `failure` says in a line what went wrong. */
-  record(failure?: string): Uint8Array {
-    return this.recorder.serialise(failure === undefined ? undefined : { at: this.failureStep(), summary: failure });
+  /** What went wrong lately, if the machine shows anything. A process that was killed counts, though the prompt is back. */
+  explain(): Explanation | undefined {
+    return this.diagnoser.explain({ hung: this.lastEnding !== 'prompt' && this.lastEnding !== 'exit' });
+  }
+
+  /** A recording of all so far. `summary` says in a line what went wrong, if anything did. */
+  record(summary?: string, explanation?: Explanation): Uint8Array {
+    if (summary === undefined) return this.recorder.serialise();
+    const at = explanation?.step ?? this.failureStep();
+    return this.recorder.serialise({ at, summary, explanation: explanation && formatExplanation(explanation) });
   }
 
   save(): SessionSnapshot {
     const printed = this.earlier + this.exchange.printed;
-    return { machine: this.machine.save(), printed, lastEnding: this.lastEnding, recorder: this.recorder.mark() };
+    return {
+      machine: this.machine.save(),
+      printed,
+      lastEnding: this.lastEnding,
+      recorder: this.recorder.mark(),
+      diagnoser: this.diagnoser.save(),
+    };
   }
 
   /** The console and the recording go back too. */
   restore(snapshot: SessionSnapshot): void {
     this.machine.restore(snapshot.machine);
     this.recorder.rewind(snapshot.recorder);
+    this.diagnoser.restore(snapshot.diagnoser);
     this.earlier = snapshot.printed;
     this.lastEnding = snapshot.lastEnding;
     this.exchange = new Exchange(this.machine);
@@ -150,7 +150,7 @@ export class Session {
   private async runToVerdict(limits: Limits, inBackground: boolean, breathe: () => void): Promise<Verdict> {
     const { machine, exchange } = this;
     const [start, startTicks] = [machine.steps, machine.clock.now];
-    let idleTicks = 0;
+    let [idleTicks, lastProgress] = [0, start];
     for (let burstEnd = 0; ; ) {
       if (performance.now() >= burstEnd) {
         breathe();
@@ -163,15 +163,16 @@ export class Session {
       if (inBackground && exchange.sawPrompt) return { ending: 'prompt' };
       const verdict = this.judge(stop);
       if (verdict) return verdict;
+      if (this.diagnoser.quietSeconds === 0) lastProgress = machine.steps;
       if (stop.reason === 'idle') {
         const before = machine.clock.now;
-        if (!machine.skipToNextAlarm())
-          return this.lastWords() ?? { ending: 'hang', reason: 'no hart can ever run again' };
+        if (!machine.skipToNextAlarm()) return this.judgeStuck();
         idleTicks += machine.clock.now - before;
       }
       const used: Limits = {
         steps: machine.steps - start,
         silentSteps: machine.steps - exchange.lastOutput.steps,
+        stalledSteps: machine.steps - lastProgress,
         seconds: (machine.clock.now - startTicks) / TICKS_PER_SECOND,
         idleSeconds: idleTicks / TICKS_PER_SECOND,
         outputBytes: exchange.printed.length,
@@ -184,20 +185,17 @@ export class Session {
   private judge(stop: Stop): Verdict | undefined {
     const { machine, exchange } = this;
     if (stop.reason === 'exit') return { ending: 'exit', reason: `the machine powered off with status ${stop.code}` };
+    // A file can hold "$ " too. The real prompt is followed by silence.
     const settled = stop.reason === 'idle' || machine.steps - exchange.lastOutput.steps >= STRETCH_STEPS;
     if (settled && exchange.endsInPrompt && machine.unreadKeys === 0) return { ending: 'prompt' };
-    for (const watcher of this.watchers) {
-      const verdict = watcher(stop);
-      if (verdict) return verdict.ending === 'hang' ? (this.lastWords() ?? verdict) : verdict;
-    }
-    return machine.clock.now - exchange.lastOutput.ticks >= CONVINCING_SILENCE_TICKS ? this.lastWords() : undefined;
+    return this.diagnoser.isStuck() ? this.judgeStuck() : undefined;
   }
 
-  /** What the console says of a guest that has fallen silent. */
-  private lastWords(): Verdict | undefined {
+  /** The console tells why a guest will do no more. */
+  private judgeStuck(): Verdict {
     const { panic, sawPrompt } = this.exchange;
     if (panic) return { ending: 'panic', reason: panic.line };
     // A kernel that traces its system calls prints after the prompt.
-    return sawPrompt ? { ending: 'prompt' } : undefined;
+    return sawPrompt ? { ending: 'prompt' } : { ending: 'hang', reason: 'no progress is possible' };
   }
 }

@@ -3,7 +3,7 @@ import { basename, dirname, relative } from 'node:path';
 import { artifactName } from '../../grade/grade-system.js';
 import type { Report, RunResult } from '../../grade/report.js';
 import { describeFailedRun, firstFailures, indent } from '../../grade/report-text.js';
-import { shellQuote } from '../../grade/script/stand-in.js';
+import { shellQuote } from '../../grade/text/shell-quote.js';
 import { plainText } from '../../grade/text/terminal-filter.js';
 
 /** Short if it is below the working folder, and ready to paste into a shell. */
@@ -18,9 +18,10 @@ function filesOf(report: Report, run: RunResult): string[] {
   return path ? [`Console log: ${showPath(path)}`, `Play it again: xv6lab replay ${showPath(`${path}.replay`)}`] : [];
 }
 
-/** For a view that lists only verdicts. */
+/** One paragraph, if any test failed, for a view that lists only verdicts. */
 export function failureMessages({ tests }: Report): string[] {
-  return tests.flatMap(({ name, message }) => (message ? [`${name}\n${indent(message)}`] : []));
+  const lines = tests.flatMap(({ name, message }) => (message ? [`${name}: ${indent(message).trimStart()}`] : []));
+  return lines.length > 0 ? [lines.join('\n')] : [];
 }
 
 /** Paragraphs. */

@@ -7,7 +7,7 @@ import { toGradescope } from '../../grade/gradescope.js';
 import type { Report } from '../../grade/report.js';
 import { chooseRubric } from '../../grade/rubric/choose.js';
 import { type CheckoutFlags, tell } from '../options.js';
-import { reportDetails, whereLogsAre } from './details.js';
+import { failureMessages, reportDetails, whereLogsAre } from './details.js';
 import { PlainReader } from './plain-reader.js';
 
 export interface GradeFlags extends CheckoutFlags {
@@ -55,13 +55,25 @@ function plainView(): View {
   };
 }
 
-async function chooseView({ json }: GradeFlags): Promise<View> {
-  return json ? { onEvent: tellNotes, conclusion: asJson } : plainView();
+async function checklistView(): Promise<View> {
+  const { showGradeView } = await import('../ui/grade-view.js');
+  return {
+    ...showGradeView(),
+    conclusion: (report) =>
+      report.buildError ? '' : paragraphs([...failureMessages(report), ...reportDetails(report)]),
+  };
+}
+
+async function chooseView({ json, plain }: GradeFlags): Promise<View> {
+  if (json) return { onEvent: tellNotes, conclusion: asJson };
+  return plain || !process.stdout.isTTY || process.env.TERM === 'dumb' ? plainView() : checklistView();
 }
 
 export async function grade(directory: string | undefined, flags: GradeFlags): Promise<void> {
   const checkout = findCheckout(directory);
   const rubric = flags.rubric === undefined ? undefined : chooseRubric(flags.rubric);
+  // A reader that has had enough, as `head` does, must not cost the logs or the exit status.
+  process.stdout.on('error', () => {});
   const view = await chooseView(flags);
   const report = await gradeCheckout(checkout, { ...flags, rubric, onEvent: view.onEvent }).finally(() =>
     view.close?.(),

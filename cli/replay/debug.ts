@@ -6,7 +6,7 @@ import { Runner } from '../../core/runner.js';
 import { GdbServer } from '../../gdbstub/index.js';
 import type { Recording } from '../../grade/recording/format.js';
 import { machineOf } from '../../grade/recording/player.js';
-import { shellQuote } from '../../grade/script/stand-in.js';
+import { shellQuote } from '../../grade/text/shell-quote.js';
 import { plainText } from '../../grade/text/terminal-filter.js';
 import { nodeLoop } from '../host/event-loop.js';
 import { type GdbOptions, gdbEndpoints } from '../host/gdb-options.js';
@@ -31,13 +31,13 @@ export async function debugRecording(recording: Recording, options: GdbOptions):
   gdb.onOutput.add((byte) => printer.add(byte));
 
   const { failure, inputs } = recording;
-  const steps = failure?.at ?? recording.steps;
-  await gdb.play({ inputs: inputs.map(({ at, input }) => ({ step: at, input })), steps });
+  const stopAt = failure?.at ?? recording.steps;
+  await gdb.play({ inputs: inputs.map(({ at, input }) => ({ step: at, input })), steps: recording.steps }, stopAt);
   await printer.finish();
   const commands: string[] = [];
   for (const endpoint of endpoints) commands.push((await gdb.listen(endpoint)).command);
   const kernel = shellQuote(unpackKernel(recording.kernel));
-  tell(`stopped at step ${steps}, ${failure ? `where ${plainText(failure.summary)}` : 'the end of the recording'}`);
+  tell(`stopped at step ${stopAt}, ${failure ? `where ${plainText(failure.summary)}` : 'the end of the recording'}`);
   tell(
     'attach from the checkout, in another terminal; reverse-continue and reverse-step go back, and Ctrl-C here quits',
   );

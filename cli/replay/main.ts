@@ -22,5 +22,6 @@ export async function replay(file: string, { gdb, ...gdbOptions }: ReplayFlags):
   player.machine.onOutput.add((byte) => printer.add(byte));
   await player.play().finally(() => printer.finish());
   tell(`replayed ${recording.steps.toLocaleString('en-US')} instructions; the console is the same as recorded`);
-  if (recording.failure) tell(`the recorded failure: ${plainText(recording.failure.summary)}`);
+  const { summary, explanation } = recording.failure ?? {};
+  if (summary) tell(plainText(`the recorded failure: ${summary}${explanation ? `\n\n${explanation}` : ''}`));
 }

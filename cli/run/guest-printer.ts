@@ -29,6 +29,7 @@ export class GuestPrinter {
   finish(): Promise<unknown> {
     this.flush();
     const tidy = process.stdout.isTTY ? (this.coloured ? '\x1b[0m' : '') + (this.last === '\n' ? '' : '\n') : '';
+    [this.last, this.coloured] = ['\n', false];
     return new Promise((resolve) => process.stdout.write(tidy, resolve));
   }
 

@@ -1,10 +1,12 @@
 import { basename } from 'node:path';
 import { UserError } from '../../core/errors.js';
 import { withFiles } from '../../grade/add-files.js';
+import { describeEnding } from '../../grade/ending.js';
+import type { Explanation } from '../../grade/explain/schema.js';
+import { formatExplanation } from '../../grade/explain/text.js';
 import { readUserFile, writeUserFile } from '../../grade/files.js';
 import { type Limits, NO_LIMITS } from '../../grade/limits.js';
-import { describeEnding } from '../../grade/report-text.js';
-import { Session } from '../../grade/session.js';
+import { type Outcome, Session } from '../../grade/session.js';
 import { loadSystem } from '../../grade/system.js';
 import { plainText } from '../../grade/text/terminal-filter.js';
 import { type CheckoutFlags, prepareCheckout, tell } from '../options.js';
@@ -37,19 +39,33 @@ export async function run(directory: string | undefined, flags: RunFlags): Promi
   const printer = new GuestPrinter();
   session.machine.onNotice.add(tell);
 
-  let [doing, outcome] = ['the boot', await session.boot()];
-  if (outcome.ending !== 'prompt') printer.print(outcome.output);
+  let failure: { summary: string; explanation?: Explanation } | undefined;
+
+  /** Says what went wrong in the boot or command that has just ended. True if xv6 is back at its prompt. */
+  const review = async (doing: string, outcome: Outcome): Promise<boolean> => {
+    const atPrompt = outcome.ending === 'prompt';
+    const explanation = session.explain();
+    // An earlier command's trouble has been told already.
+    const isNew = (explanation?.step ?? -1) >= session.machine.steps - outcome.steps;
+    if (atPrompt && !isNew) return true;
+    failure = {
+      summary: plainText(`${doing} ${atPrompt ? 'ran into a fault' : describeEnding(outcome)}`),
+      explanation,
+    };
+    await printer.finish();
+    tell(failure.summary + (explanation ? `\n\n${formatExplanation(explanation)}` : ''));
+    return atPrompt;
+  };
+
+  const booted = await session.boot();
+  if (booted.ending !== 'prompt') printer.print(booted.output);
+  let atPrompt = await review('the boot', booted);
   for (const line of flags.command.flatMap((text) => text.split(/\r\n?|\n/))) {
-    if (outcome.ending !== 'prompt') break;
-    doing = JSON.stringify(line);
-    outcome = await session.run(line, limits, (bytes) => printer.print(bytes));
+    atPrompt &&= await review(JSON.stringify(line), await session.run(line, limits, (bytes) => printer.print(bytes)));
   }
   await printer.finish();
-
-  const summary = outcome.ending === 'prompt' ? undefined : plainText(`${doing} ${describeEnding(outcome)}`);
-  if (summary) {
-    tell(summary);
-    process.exitCode = EXIT_NO_PROMPT;
+  if (!atPrompt) process.exitCode = EXIT_NO_PROMPT;
+  if (flags.record !== undefined) {
+    writeUserFile('the recording', flags.record, session.record(failure?.summary, failure?.explanation));
   }
-  if (flags.record !== undefined) writeUserFile('the recording', flags.record, session.record(summary));
 }

@@ -1,5 +1,6 @@
 import { UserError } from '../../core/errors.js';
 import { plainText } from '../text/terminal-filter.js';
+import { missingTool } from './command-runner.js';
 
 const MOST_LINES = 12;
 const LONGEST_LINE = 300;
@@ -41,6 +42,5 @@ export class BuildError extends UserError {
 }
 
 export function buildFailure(log: string): UserError {
-  if (!NO_COMPILER.test(log)) return new BuildError(log);
-  return new UserError('no C compiler for this checkout is installed; `xv6lab doctor` shows the line that installs it');
+  return NO_COMPILER.test(log) ? missingTool('a C compiler that this checkout needs') : new BuildError(log);
 }

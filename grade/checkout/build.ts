@@ -1,7 +1,9 @@
 // Builds a checkout with its own Makefile.
 import { availableParallelism } from 'node:os';
-import { delimiter, dirname } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
+import { readTextIfThere, readUserFile } from '../files.js';
 import { PACKAGE_ROOT } from '../package-root.js';
+import { decodeText } from '../text/decode.js';
 import { buildFailure } from './build-error.js';
 import type { Checkout } from './checkout.js';
 import { type CommandResult, type CommandRunner, runOnHost } from './command-runner.js';
@@ -18,8 +20,8 @@ export interface BuildOptions {
 export interface BuildResult {
   /** What the user should know about how it was built. */
   notes: string[];
-  /** The `NAME=value` arguments that make needed, and will need again. */
-  variables: string[];
+  /** The arguments that make needed, and will need again. */
+  makeArguments: string[];
 }
 
 /** The disk comes first, since usertests.c is the longest compile. */
@@ -44,16 +46,27 @@ export function makeEnvironment(): Record<string, string> {
   };
 }
 
+/**
+ * Make stops at a conf/lab.mk in UTF-16, and an old make misreads a byte order mark. The file is the student's, so it
+ * stays as it is, and make is given the Makefile with the file's text in place of the `include`.
+ */
+export function labFileArguments({ directory, lab }: Checkout): string[] {
+  if (!lab) return [];
+  const path = join(directory, 'conf/lab.mk');
+  const bytes = readUserFile('the lab setting', path);
+  if (!bytes.includes(0)) return [`LAB=${lab}`];
+  const makefile = readTextIfThere(join(directory, 'Makefile')) ?? '';
+  return ['-f', '/dev/null', `--eval=${makefile.replace(/^-?include conf\/lab\.mk.*/m, () => decodeText(bytes))}`];
+}
+
 /** Throws a `BuildError` if the checkout does not compile, and another `UserError` if a tool is missing. */
 export async function buildCheckout(checkout: Checkout, options: BuildOptions = {}): Promise<BuildResult> {
-  const built: BuildResult = { notes: [], variables: [] };
+  const built: BuildResult = { notes: [], makeArguments: labFileArguments(checkout) };
   if (checkout.bundled) return built;
   const { clean = false, jobs = availableParallelism(), runner = runOnHost, signal } = options;
   const env = { ...makeEnvironment(), ...(clean && { XCFLAGS: NO_FOLDER_IN_DEBUG_INFO }) };
-  // Make cannot read a conf/lab.mk with a byte order mark or in UTF-16, so it is told the lab.
-  if (checkout.lab) built.variables.push(`LAB=${checkout.lab}`);
   const make = (...args: string[]): Promise<CommandResult> =>
-    runner({ program: 'make', args: ['-s', ...built.variables, ...args], cwd: checkout.directory, env, signal });
+    runner({ program: 'make', args: ['-s', ...built.makeArguments, ...args], cwd: checkout.directory, env, signal });
 
   if (clean) {
     const cleaned = await make('clean');
@@ -61,7 +74,7 @@ export async function buildCheckout(checkout: Checkout, options: BuildOptions = 
   }
   let result = await make(`-j${jobs}`, ...TARGETS);
   if (result.exitCode !== 0 && SHELL_RECURSION.test(result.output)) {
-    built.variables.push(WITHOUT_RECURSION_WARNING);
+    built.makeArguments.push(WITHOUT_RECURSION_WARNING);
     built.notes.push(RECURSION_NOTE);
     result = await make(`-j${jobs}`, ...TARGETS);
   }

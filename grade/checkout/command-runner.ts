@@ -28,6 +28,9 @@ const MAX_OUTPUT_LETTERS = 8 << 20;
 /** A make that started us must not hand its flags or its job server to the one that we start. */
 const INHERITED_FROM_MAKE = { MAKEFLAGS: undefined, MFLAGS: undefined, MAKELEVEL: undefined };
 
+export const missingTool = (name: string): UserError =>
+  new UserError(`${name} is not installed; \`xv6lab doctor\` shows the line that installs it`);
+
 /** Runs it as the user, as typing it would. */
 export const runOnHost: CommandRunner = ({ program, args, cwd, env, onOutput, signal }) =>
   new Promise((resolve, reject) => {
@@ -45,8 +48,7 @@ export const runOnHost: CommandRunner = ({ program, args, cwd, env, onOutput, si
       });
     }
     child.on('error', (error: NodeJS.ErrnoException) => {
-      const missing = `${program} is not installed; \`xv6lab doctor\` shows the line that installs it`;
-      reject(error.code === 'ENOENT' ? new UserError(missing) : error);
+      reject(error.code === 'ENOENT' ? missingTool(program) : error);
     });
     child.on('close', (exitCode) => resolve({ exitCode: exitCode ?? 1, output }));
   });

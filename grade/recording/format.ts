@@ -32,7 +32,7 @@ export interface Recording {
   steps: number;
   console: ConsoleDigest;
   /** What went wrong, and the step at which a debugger sees it best. */
-  failure?: { at: number; summary: string };
+  failure?: { at: number; summary: string; explanation?: string };
 }
 
 const whole = z.number().int().nonnegative();
@@ -67,7 +67,7 @@ const headerSchema = z.object({
   inputs: z.array(z.tuple([whole, inputSchema])),
   steps: whole,
   console: z.object({ bytes: whole, hash: z.number() }),
-  failure: z.object({ at: whole, summary: z.string() }).optional(),
+  failure: z.object({ at: whole, summary: z.string(), explanation: z.string().optional() }).optional(),
 });
 
 function storable(input: Input): object {

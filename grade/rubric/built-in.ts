@@ -36,17 +36,17 @@ const PARTS_FROM_2024: Part[] = [
 const MMAPTEST: RubricRun = {
   name: 'mmaptest',
   commands: ['mmaptest'],
-  limits: { steps: 4e9, silentSteps: 1e9, idleSeconds: 180 },
+  limits: { steps: 10e9, stalledSteps: 2e9, idleSeconds: 180 },
 };
 const QUICK_USERTESTS: RubricRun = {
   name: 'usertests',
   commands: ['usertests -q'],
-  limits: { steps: 150e9, silentSteps: 30e9, idleSeconds: 300 },
+  limits: { steps: 150e9, silentSteps: 30e9, stalledSteps: 5e9, idleSeconds: 300 },
 };
 const ALL_USERTESTS: RubricRun = {
   name: 'usertests',
   commands: ['usertests'],
-  limits: { steps: 400e9, silentSteps: 60e9, idleSeconds: 420 },
+  limits: { steps: 400e9, silentSteps: 60e9, stalledSteps: 5e9, idleSeconds: 420 },
 };
 
 export const TIME_TEST: RubricTest = {

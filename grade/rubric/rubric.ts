@@ -26,6 +26,7 @@ const runSchema = z.strictObject({
     .strictObject({
       steps: z.int().positive().optional(),
       silentSteps: limit,
+      stalledSteps: limit,
       seconds: limit,
       idleSeconds: limit,
       outputBytes: limit,

@@ -22,7 +22,7 @@ export interface LabScript {
 export interface LabScriptOptions extends MachineChoices {
   only?: string;
   /** What the build had to tell make. */
-  variables: readonly string[];
+  makeArguments: readonly string[];
   runner?: CommandRunner;
   onEvent: GradeListener;
   signal?: AbortSignal;
@@ -56,7 +56,7 @@ function undeclaredTests(known: TestResult[], total: ReturnType<typeof totalOf>)
 }
 
 export async function runLabScript(checkout: Checkout, script: LabScript, options: LabScriptOptions): Promise<Graded> {
-  const { only, variables, runner = runOnHost, onEvent, signal } = options;
+  const { only, makeArguments, runner = runOnHost, onEvent, signal } = options;
   const { directory } = checkout;
   const tests: TestResult[] = [];
   const announce = (finished: TestResult[]): void => {
@@ -73,7 +73,7 @@ export async function runLabScript(checkout: Checkout, script: LabScript, option
   };
   // Through python3, the script needs neither its run bit nor a first line that survived Windows.
   const args = [script.name, ...(only === undefined ? [] : ['--', only])];
-  const { output } = await withStandIn(options, variables, (env) =>
+  const { output } = await withStandIn(options, makeArguments, (env) =>
     runner({ program: 'python3', args, cwd: directory, env, onOutput, signal }),
   );
 

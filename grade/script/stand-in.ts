@@ -1,20 +1,16 @@
 // Makes every `make qemu-gdb` that a grade script starts use xv6lab-qemu, with no change to the checkout.
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { delimiter, join, resolve } from 'node:path';
 import { makeEnvironment } from '../checkout/build.js';
+import { missingTool } from '../checkout/command-runner.js';
 import { PACKAGE_ROOT } from '../package-root.js';
 import type { MachineChoices } from '../system.js';
+import { shellQuote } from '../text/shell-quote.js';
 
 const COMMAND = 'xv6lab-stand-in';
-
-export const shellQuote = (word: string): string =>
-  /^[\w./:=@+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-
-/** As make itself hands a variable to the makes below it. */
-const escapeForMake = (variable: string): string => variable.replaceAll('$', '$$$$').replace(/[\s\\]/g, '\\$&');
 
 /** The Makefile's own port is the same for all of a user's checkouts, and may be in use. */
 async function freePort(): Promise<number> {
@@ -25,28 +21,34 @@ async function freePort(): Promise<number> {
   return port;
 }
 
-/** Calls `use` with the environment to run the script in. `variables` are more `NAME=value` settings for make. */
+function findMake(path: string): string {
+  const make = path
+    .split(delimiter)
+    .map((folder) => resolve(folder, 'make'))
+    .find(existsSync);
+  if (!make) throw missingTool('make');
+  return make;
+}
+
+/** Calls `use` with the environment to run the script in, where `make` is given `makeArguments` too. */
 export async function withStandIn<Result>(
   { seed = 0, cpus }: MachineChoices,
-  variables: readonly string[],
+  makeArguments: readonly string[],
   use: (env: Record<string, string>) => Promise<Result>,
 ): Promise<Result> {
   const folder = mkdtempSync(join(tmpdir(), 'xv6lab-'));
   try {
-    // With exec the emulator is make's own child, which the scripts signal.
-    const words = [process.execPath, join(PACKAGE_ROOT, 'bin/xv6lab-qemu.js'), '-seed', String(seed)].map(shellQuote);
-    writeFileSync(join(folder, COMMAND), `#!/bin/sh\nexec ${words.join(' ')} "$@"\n`, { mode: 0o755 });
-    const settings = [
-      ...variables,
-      `QEMU=${COMMAND}`,
-      `GDBPORT=${await freePort()}`,
-      ...(cpus ? [`CPUS=${cpus}`] : []),
-    ];
     const base = makeEnvironment();
+    const path = [folder, base.PATH].join(delimiter);
+    // With exec, make and the emulator stay the very processes that the scripts signal.
+    const writeCommand = (name: string, words: string[]): void =>
+      writeFileSync(join(folder, name), `#!/bin/sh\nexec ${words.map(shellQuote).join(' ')} "$@"\n`, { mode: 0o755 });
+    const settings = [`QEMU=${COMMAND}`, `GDBPORT=${await freePort()}`, ...(cpus ? [`CPUS=${cpus}`] : [])];
+    writeCommand(COMMAND, [process.execPath, join(PACKAGE_ROOT, 'bin/xv6lab-qemu.js'), '-seed', String(seed)]);
+    writeCommand('make', [findMake(base.PATH), ...makeArguments, ...settings]);
     return await use({
       ...base,
-      PATH: [folder, base.PATH].join(delimiter),
-      MAKEFLAGS: `-- ${settings.map(escapeForMake).join(' ')}`,
+      PATH: path,
       PYTHONUNBUFFERED: '1',
       PYTHONUTF8: '1',
       PYTHONDONTWRITEBYTECODE: '1',

@@ -1,0 +1,56 @@
+import { beforeAll, expect, test } from 'vitest';
+import { decodeRecording, encodeRecording } from '../../grade/recording/format.js';
+import { Player } from '../../grade/recording/player.js';
+import { Session } from '../../grade/session.js';
+import { captureConsole, stateOf } from '../support/machines.js';
+import { bundledSystem } from './support.js';
+
+let session: Session;
+let file: Uint8Array;
+
+beforeAll(async () => {
+  session = new Session(bundledSystem(), { seed: 7 });
+  await session.boot();
+  const atPrompt = session.save();
+  await session.run('echo forgotten');
+  session.restore(atPrompt);
+  await session.run('echo kept > note; sleep 2; cat note | wc');
+  file = session.record('it went wrong');
+});
+
+test('a replay ends in the very state that was recorded', async () => {
+  const player = new Player(decodeRecording(file, 'file'));
+  const console = captureConsole(player.machine);
+  await player.play();
+  expect(console.text).toBe(Buffer.from(session.console).toString());
+  expect(stateOf(player.machine)).toEqual(stateOf(session.machine));
+});
+
+test('is far smaller than the kernel and disk that it holds', () => expect(file.length).toBeLessThan(400_000));
+
+test("keeps a debugger's inputs", () => {
+  const inputs = [
+    { type: 'register', hart: 1, slot: 5, value: -(2n ** 63n) },
+    { type: 'csr', hart: 0, number: 0x180, value: 2n ** 64n - 1n },
+    { type: 'memory', address: 0x8000_0000, bytes: Buffer.of(0, 255) },
+    { type: 'focus', harts: [2], holdInterrupts: true },
+    { type: 'reset' },
+  ].map((input, index) => ({ at: index * index, input }));
+  expect(decodeRecording(encodeRecording({ ...decodeRecording(file, 'file'), inputs }), 'file').inputs).toEqual(inputs);
+});
+
+test('damage gets a clear error', () => {
+  const decoding = (bytes) => () => decodeRecording(bytes, 'file');
+  for (const at of [40, 5000, file.length - 1]) {
+    expect(decoding(file.subarray(0, at))).toThrow('"file" is a damaged recording');
+    expect(decoding(file.with(at, file[at] ^ 1))).toThrow('"file" is a damaged recording');
+  }
+  expect(decoding(new Uint8Array())).toThrow('is not a recording');
+  expect(decoding(Buffer.from('xv6lab recording 2\n'))).toThrow('is a version 2 recording');
+});
+
+test('a replay that goes another way says so', async () => {
+  const recording = decodeRecording(file, 'file');
+  const other = new Player({ ...recording, machine: { ...recording.machine, seed: 8 } });
+  await expect(other.play()).rejects.toThrow('the replay left the recording');
+});
