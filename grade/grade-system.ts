@@ -3,9 +3,11 @@ import { setMaxListeners } from 'node:events';
 import { availableParallelism } from 'node:os';
 import pLimit from 'p-limit';
 import type { BootResult } from './boot.js';
-import { BACKSTOP_SECONDS, bootInWorker } from './boot-in-worker.js';
+import { DEEP_HEADERS } from './deep/abi.js';
+import type { DeepJobResult } from './deep-job.js';
 import type { GradeListener } from './events.js';
-import { judgeFile } from './judge.js';
+import { BACKSTOP_SECONDS, inWorker } from './in-worker.js';
+import { judgeDeep, judgeFile } from './judge.js';
 import { DEFAULT_LIMITS } from './limits.js';
 import {
   type Artifact,
@@ -34,9 +36,9 @@ export interface GradeSystemOptions extends MachineChoices {
   signal?: AbortSignal;
 }
 
-/** The paths, from the checkout's top, of the text files that a rubric reads. */
+/** The paths, from the checkout's top, of the text files that a rubric's tests and the deep checks read. */
 export function checkedFiles(rubric: Rubric): string[] {
-  return [...new Set(rubric.tests.flatMap(({ file }) => file ?? []))];
+  return [...new Set([...rubric.tests.flatMap(({ file }) => file ?? []), ...DEEP_HEADERS])];
 }
 
 /** Nothing could be run, so every test has failed. */
@@ -86,7 +88,8 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     signal.throwIfAborted();
     const start = performance.now();
     emit({ type: 'run-started', run: run.name, seed });
-    const booted = await bootInWorker(
+    const booted = await inWorker(
+      'boot',
       { system, run, tests, seed },
       {
         backstopSeconds,
@@ -107,6 +110,18 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     return boots;
   };
 
+  const gradeDeep = async (): Promise<DeepJobResult | undefined> => {
+    const scored = rubric.tests.flatMap(({ deep }) => deep ?? []);
+    if (!options.deep && scored.length === 0) return undefined;
+    emit({ type: 'deep-started' });
+    const headers = Object.fromEntries(DEEP_HEADERS.map((path) => [path, files[path] ?? '']));
+    const job = { system, headers, seed: seeds[0], only: options.deep ? undefined : scored };
+    const checked = await inWorker('deep', job, { backstopSeconds, signal });
+    for (const test of rubric.tests) if (test.deep !== undefined) finish(test, judgeDeep(test, checked.results));
+    emit({ type: 'deep-finished', results: checked.results });
+    return checked;
+  };
+
   emit({
     type: 'planned',
     tests: rubric.tests.map(({ name, points, run }) => ({ name, possible: points, run })),
@@ -119,11 +134,15 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
   // The longest boot starts first, and the short ones fit in beside it.
   const allowance = (run: RubricRun): number => run.limits?.steps ?? DEFAULT_LIMITS.steps;
   const longestFirst = rubric.runs.toSorted((a, b) => allowance(b) - allowance(a));
-  const finished = await Promise.all(longestFirst.map(gradeRun)).finally(() => failure.abort());
+  const everything = Promise.all([Promise.all(longestFirst.map(gradeRun)), limit(gradeDeep)]);
+  const [finished, deep] = await everything.finally(() => failure.abort());
 
   const boots = rubric.runs.flatMap((run) => finished[longestFirst.indexOf(run)]);
   const tests = rubric.tests.flatMap((test) => results.get(test) ?? []);
   const runs = boots.map(({ result }) => result);
   const artifacts = boots.flatMap((booted) => artifactsOf(booted, seeds.length > 1));
-  return { report: makeReport(rubric.name, tests, runs), artifacts };
+  return {
+    report: { ...makeReport(rubric.name, tests, runs), ...(deep && { deep: deep.results }) },
+    artifacts: [...artifacts, ...(deep?.artifacts ?? [])],
+  };
 }

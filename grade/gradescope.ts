@@ -1,6 +1,6 @@
 // A report as the results.json of a Gradescope autograder.
 import type { Report } from './report.js';
-import { describeFailedRun, firstFailures } from './report-text.js';
+import { describeDeepChecks, describeFailedRun, firstFailures } from './report-text.js';
 
 export interface GradescopeResults {
   score: number;
@@ -19,7 +19,7 @@ export function toGradescope(report: Report): GradescopeResults {
   return {
     score: report.score,
     ...(report.host && { execution_time: Math.ceil(report.host.seconds) }),
-    output: [...failures, `Score: ${report.score}/${report.possible}`].join('\n\n'),
+    output: [...failures, ...describeDeepChecks(report), `Score: ${report.score}/${report.possible}`].join('\n\n'),
     output_format: 'text',
     test_output_format: 'text',
     tests: report.tests.map(({ name, score, possible, status, message = '' }) => ({

@@ -1,4 +1,5 @@
 // Holds a rubric's tests against a console or a file.
+import type { DeepResult } from './deep/schema.js';
 import type { RubricTest } from './rubric/rubric.js';
 import { plainText } from './text/terminal-filter.js';
 
@@ -39,4 +40,9 @@ export function judgeFile(test: RubricTest, text: string | undefined): string | 
       .map((it) => `${test.file} does not match '${quoteLine(it)}'`),
     ...(test.reject ?? []).filter(matches).map((it) => `${test.file} must not match '${quoteLine(it)}'`),
   ]);
+}
+
+export function judgeDeep(test: RubricTest, results: readonly DeepResult[]): string | undefined {
+  const failed = results.find(({ name, status }) => name === test.deep && status === 'fail');
+  return failed && withHint(test, [`Expected: ${failed.expected}`, `Saw: ${plainText(failed.saw)}`]);
 }

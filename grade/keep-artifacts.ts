@@ -4,8 +4,9 @@ import { join, resolve } from 'node:path';
 import { writeUserFile } from './files.js';
 import type { Artifact, KeptFile } from './report.js';
 
-/** The name that a boot's logs and recordings share, whatever the seed. */
-const stemOf = (name: string): string => name.replace(/(\.seed-\d+)?(\.replay)?$/, '');
+/** The start that the names of a boot's logs and recordings share, whatever the seed. */
+const stemOf = (name: string): string =>
+  /^(xv6\.out\.[\w-]+)(\.seed-\d+|(\.[\w-]+)?\.replay)?$/.exec(name)?.[1] ?? name;
 
 function writeInto(folder: string, artifacts: readonly Artifact[]): KeptFile[] {
   // An earlier failure's recording must not pass for this run's.

@@ -1,5 +1,6 @@
 // The parts of a report that are told in words, for the terminal and for Gradescope.
 
+import { formatDeepResult } from './deep/text.js';
 import { describeEnding } from './ending.js';
 import type { Report, RunResult } from './report.js';
 
@@ -16,4 +17,16 @@ export function describeFailedRun(run: RunResult): string {
 export function firstFailures({ runs }: Report): RunResult[] {
   const failed = runs.filter(({ passed }) => !passed);
   return failed.filter((run) => failed.find(({ name }) => name === run.name) === run);
+}
+
+/** The failed deep checks in full, and a count of the rest. */
+export function describeDeepChecks({ deep }: Report): string[] {
+  if (!deep) return [];
+  const failed = deep.filter(({ status }) => status === 'fail');
+  const required = failed.filter(({ requiredBy }) => requiredBy === 'handout').length;
+  const count = `Deep checks: ${deep.length - failed.length} of ${deep.length} passed`;
+  return [
+    ...failed.map(formatDeepResult),
+    failed.length > 0 ? `${count}; the handout requires ${required} of the others` : count,
+  ];
 }

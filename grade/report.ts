@@ -1,5 +1,6 @@
 // The result of grading. All but `host` depends only on the built system, the rubric and the seed.
 import { z } from 'zod';
+import { deepResultSchema } from './deep/schema.js';
 import { ENDINGS } from './ending.js';
 import { explanationSchema } from './explain/schema.js';
 
@@ -43,7 +44,7 @@ export const reportSchema = z.object({
   buildError: z.string().optional(),
   tests: z.array(testSchema),
   runs: z.array(runSchema),
-  deep: z.array(z.looseObject({ name: z.string(), status: z.string() })).optional(),
+  deep: z.array(deepResultSchema).optional(),
   /** What differs from one host to the next. */
   host: z
     .object({

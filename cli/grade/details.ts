@@ -2,7 +2,7 @@
 import { basename, dirname, relative } from 'node:path';
 import { artifactName } from '../../grade/grade-system.js';
 import type { Report, RunResult } from '../../grade/report.js';
-import { describeFailedRun, firstFailures, indent } from '../../grade/report-text.js';
+import { describeDeepChecks, describeFailedRun, firstFailures, indent } from '../../grade/report-text.js';
 import { shellQuote } from '../../grade/text/shell-quote.js';
 import { plainText } from '../../grade/text/terminal-filter.js';
 
@@ -26,7 +26,8 @@ export function failureMessages({ tests }: Report): string[] {
 
 /** Paragraphs. */
 export function reportDetails(report: Report): string[] {
-  return firstFailures(report).map((run) => [describeFailedRun(run), ...filesOf(report, run)].join('\n  '));
+  const runs = firstFailures(report).map((run) => [describeFailedRun(run), ...filesOf(report, run)].join('\n  '));
+  return [...runs, ...describeDeepChecks(report)];
 }
 
 export function whereLogsAre({ host }: Report): string | undefined {

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { UserError } from '../../core/errors.js';
 import { MAX_HARTS } from '../../core/layout.js';
+import { deepCheckNames } from '../deep/catalog.js';
 import { readUserFile } from '../files.js';
 import { decodeText } from '../text/decode.js';
 import { plainText } from '../text/terminal-filter.js';
@@ -20,7 +21,10 @@ const limit = z.number().positive().optional();
 
 const runSchema = z.strictObject({
   /** It becomes part of a file name. */
-  name: z.string().regex(/^[\w-]{1,64}$/, 'may have only letters, digits, - and _'),
+  name: z
+    .string()
+    .regex(/^[\w-]{1,64}$/, 'may have only letters, digits, - and _')
+    .refine((name) => name !== 'deep', 'is kept for the deep checks'),
   commands: z.array(oneLine).min(1),
   limits: z
     .strictObject({
@@ -77,6 +81,8 @@ export const rubricSchema = fieldsSchema.superRefine((rubric, context) => {
       complain('names nothing in "runs"', 'tests', index, 'run');
     } else if (run !== undefined && !expect?.length && !reject?.length) {
       complain('checks nothing; give it "expect" or "reject"', 'tests', index);
+    } else if (deep !== undefined && !deepCheckNames().includes(deep)) {
+      complain(`is not a deep check; use one of ${deepCheckNames().join(', ')}`, 'tests', index, 'deep');
     } else if (deep !== undefined && (expect || reject)) {
       complain('a deep check takes no "expect" or "reject"', 'tests', index);
     }

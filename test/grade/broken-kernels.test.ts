@@ -33,6 +33,13 @@ const FAULTS = {
     score: 51,
     ending: 'prompt',
   },
+  // Reads see the same cached page as the mapping, so this shows only once the page has left the cache.
+  'no write-back from the page cache': {
+    change: ['kernel/space.c', 'if (is_dirty(region, *entry)) cache_write_back', 'if (false) cache_write_back'],
+    lost: ['usertests'],
+    score: 121,
+    ending: 'prompt',
+  },
   'a writable mapping of a read-only file': {
     change: ['kernel/mmap.c', '!file->writable || ', ''],
     lost: from('mmap read-only'),

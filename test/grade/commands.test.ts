@@ -4,6 +4,7 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
+import { deepCheckNames } from '../../grade/deep/catalog.js';
 import { reportSchema } from '../../grade/report.js';
 import { copyingCheckout, copyOfKernel, edit, folderWith, SAVED_AS, xv6lab } from './support.js';
 
@@ -78,6 +79,13 @@ describe('grade', () => {
     expect(exitCode).toBe(1);
     expect(stdout).toMatch(/Failed under [1-7] of 8 seeds/);
     expect(existsSync(join(cwd, /xv6lab replay (\S+)/.exec(stdout)[1]))).toBe(true);
+  });
+
+  test('a deep check that the rubric gives points is run, and scored', async () => {
+    const [deep] = deepCheckNames();
+    const cwd = copyingCheckout({ 'r.json': rubricFor([{ name: 'deep', points: 3, deep }]) });
+    const { stdout } = await xv6lab(['grade', '--rubric', 'r.json', '--json'], { cwd });
+    expect(JSON.parse(stdout)).toMatchObject({ score: 3, runs: [], deep: [{ name: deep, status: 'pass' }] });
   });
 
   test('reads time.txt as PowerShell writes it', async () => {
@@ -163,9 +171,9 @@ describe('replay', () => {
       let said = '';
       while (!/gdb-multiarch.*\n/.test(said)) said += (await once(server.stderr, 'data'))[0];
       expect(said).toContain('"sleep 100000" timed out');
-      const commands = "-batch -ex 'break exec' -ex reverse-continue -ex bt";
+      const commands = "-batch -ex 'break task_exec' -ex reverse-continue -ex bt";
       const { stdout } = await execa('sh', ['-c', `${/gdb-multiarch.*/.exec(said)[0]} ${commands}`]);
-      expect(stdout).toMatch(/Breakpoint 1, exec .*"\/?sleep"/);
+      expect(stdout).toMatch(/Breakpoint 1, task_exec .*"\/?sleep"/);
     } finally {
       server.kill();
       await server;

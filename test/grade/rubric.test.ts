@@ -36,6 +36,7 @@ test.each([
   [{ tests: [{ ...echo, points: -1 }] }, 'tests[0].points'],
   [{ tests: [{ ...echo, file: 'time.txt' }] }, 'exactly one of'],
   [{ tests: [{ name: 'a', points: 1, file: 'a/../../b' }] }, 'inside the checkout'],
+  [{ tests: [{ name: 'a', points: 1, deep: 'none' }] }, 'is not a deep check'],
   [{ runs: [{ name: '../x', commands: ['ls'] }] }, 'runs[0].name'],
 ])('refuses %j', (change, message) => expect(() => parseRubric({ ...rubric, ...change })).toThrow(message));
 

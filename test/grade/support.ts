@@ -53,7 +53,12 @@ export function copyingCheckout(files = {}) {
 export const bundledSystem = () => loadSystem(bundledCheckout());
 
 export const xv6lab = (args, options = {}) =>
-  execa(process.execPath, [BIN, ...args], { cwd: root, reject: false, env: { TMPDIR: root, NO_COLOR: "" }, ...options });
+  execa(process.execPath, [BIN, ...args], {
+    cwd: root,
+    reject: false,
+    env: { TMPDIR: root, NO_COLOR: '' },
+    ...options,
+  });
 
 const marked = (text) => `\ufeff${text}`;
 
