@@ -7,7 +7,7 @@ import { oneLine } from './setup.js';
 const FRAME_MS = 200;
 const MOST_RUNNING = 8;
 
-const MARKS: Record<Tone, [mark: string, colour: string | undefined]> = {
+const MARKS: Record<Tone, [mark: string, colour: string]> = {
   full: ['✓', 'green'],
   partial: ['•', 'yellow'],
   refused: ['✗', 'magenta'],
@@ -32,7 +32,7 @@ function ResultLine({ line }: { line: Line }): ReactElement {
   return (
     <Box>
       <Box flexShrink={0} width={2}>
-        <Text color={process.env.NO_COLOR ? undefined : colour}>{mark}</Text>
+        <Text color={colour}>{mark}</Text>
       </Box>
       <Text>{line.text}</Text>
     </Box>

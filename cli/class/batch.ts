@@ -34,14 +34,14 @@ function checkFolders(folder: string, out: string): void {
 }
 
 async function gradeAll(folder: string, flags: BatchFlags, onEvent: (event: BatchEvent) => void): Promise<Summary[]> {
-  const { out, starter } = flags;
+  const { out } = flags;
   const notify: Notify = (text) => onEvent({ type: 'notice', text });
   checkFolders(folder, out);
   const plan = makePlan(flags, notify);
   const grader = await startGrader(flags, notify);
   try {
     await claimFolder(out);
-    return await runBatch({ folder, out, exclude: starter ? [starter] : [], plan, grader, onEvent });
+    return await runBatch({ folder, out, plan, grader, onEvent });
   } finally {
     await grader.close();
   }

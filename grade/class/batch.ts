@@ -21,8 +21,6 @@ export interface BatchOptions {
   folder: string;
   /** Must exist. */
   out: string;
-  /** Folders in `folder` that are not submissions. */
-  exclude?: string[];
   plan: Plan;
   grader: Grader;
   onEvent(event: BatchEvent): void;
@@ -31,9 +29,8 @@ export interface BatchOptions {
 export const GRADES_FILE = 'grades.csv';
 const CHECKPOINT_MS = 10_000;
 
-function findSubmissions({ folder, out, exclude = [], onEvent }: BatchOptions): Submission[] {
-  const ours = [out, ...exclude].map((path) => resolve(path));
-  const { submissions, skipped } = listSubmissions(folder, (path) => ours.includes(resolve(path)));
+function findSubmissions({ folder, out, onEvent }: BatchOptions): Submission[] {
+  const { submissions, skipped } = listSubmissions(folder, (path) => resolve(path) === resolve(out));
   if (skipped.some(isMakefile) && submissions.some(({ name }) => name === 'kernel')) {
     throw new UserError(`${folder} is one checkout; give the folder that holds all of them, or use "xv6lab grade"`);
   }

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { execaNode } from 'execa';
 import { z } from 'zod';
 import { PACKAGE_ROOT } from '../package-root.js';
-import { type Job, type Outcome, outcomeSchema } from './job.js';
+import { type Job, type Outcome, outcomeOfFailure, outcomeSchema } from './job.js';
 import { GRADER_LIMITS, MEGABYTE, megabytes } from './limits.js';
 import { watchMemory } from './sandbox/process-tree.js';
 
@@ -44,7 +44,8 @@ async function ask(request: JobRequest, signal?: AbortSignal): Promise<JobReply>
   stopWatching();
 
   if (ended.ipcOutput.length > 0) return replySchema.parse(ended.ipcOutput[0]);
-  if (ended.timedOut) cause = `did not end within ${GRADER_LIMITS.seconds} s`;
+  // Another try now would hold a core for as long again, so it waits for the next run.
+  if (ended.timedOut) return { outcome: outcomeOfFailure(`grading did not end within ${GRADER_LIMITS.seconds} s`) };
   cause ??= `ended with ${ended.signal ?? ended.code ?? `status ${ended.exitCode}`} ${ended.stderr.slice(-500)}`;
   return { failure: `the grading process ${cause.trim()}` };
 }

@@ -4,6 +4,7 @@ import { parse } from 'csv-parse/sync';
 import { UserError } from '../../core/errors.js';
 import { readUserFile } from '../files.js';
 import { decodeText } from '../text/decode.js';
+import { plainText } from '../text/terminal-filter.js';
 
 export interface Student {
   id: string;
@@ -42,16 +43,20 @@ const NAME_PART_HEADINGS = [
   ['lastname', 'surname', 'familyname'],
 ];
 
-/** Canvas puts this row under its headings. */
-const NOT_A_STUDENT = /^points possible$/i;
+/** The row that Canvas puts under its headings, or a row of sums. A student called "total" has a name or an address. */
+function isSummary([first, ...rest]: string[]): boolean {
+  return /^points possible$/i.test(first) || (/^(grand )?total:?$/i.test(first) && !/\p{L}/u.test(rest.join()));
+}
 
 const fold = (heading: string): string => heading.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
 const clean = (cell: string): string =>
-  cell
+  plainText(cell)
     .normalize()
     .replace(/[\u200b\ufeff]/g, '')
     .replace(/\s+/g, ' ')
     .trim();
+/** The parser leaves the quotes on a cell that has spaces after them. */
+const unquote = (cell: string): string => cell.replace(/^"([^"]*)"$/, '$1');
 
 function columnOf({ cells }: Row, headings: string[]): number {
   return headings.map((heading) => cells.map(fold).indexOf(heading)).find((column) => column >= 0) ?? -1;
@@ -87,12 +92,12 @@ function split(text: string, delimiter: string): Row[] | Error {
       relax_column_count: true,
       relax_quotes: true,
       ltrim: true,
-      on_record: (cells: string[], { lines }) => void rows.push({ line: lines, cells: cells.map(clean) }),
+      on_record: (cells: string[], { lines }) => void rows.push({ line: lines, cells: cells.map(clean).map(unquote) }),
     });
   } catch {
     return new UserError(`a quote after line ${rows.at(-1)?.line ?? 0} is never closed; close it`);
   }
-  return rows.filter(({ cells }) => cells.some((cell) => cell !== ''));
+  return rows.filter(({ cells }) => cells.some((cell) => fold(cell) !== ''));
 }
 
 const filled = ({ cells }: Row): number => cells.filter((cell) => cell !== '').length;
@@ -131,7 +136,7 @@ export function parseRoster(bytes: Uint8Array, options: RosterOptions = {}): Ros
   const lineOf = new Map<string, number>();
   const students: Student[] = [];
   for (const { line, cells } of rows) {
-    if (NOT_A_STUDENT.test(cells[0]) || cells.join() === header.cells.join()) continue;
+    if (isSummary(cells) || cells.join() === header.cells.join()) continue;
     const student: Student = {
       id: cells[id] ?? '',
       name: clean(nameColumns.map((column) => cells[column] ?? '').join(' ')) || undefined,

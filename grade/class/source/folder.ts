@@ -1,7 +1,7 @@
 // Reads a submitted folder without running git, whose settings there are the student's, and without following links.
 import { lstatSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { checkoutIn, sourceBuilder } from './sources.js';
+import { checkoutIn, isClutter, sourceBuilder } from './sources.js';
 import type { Tree, TreeBuilder } from './tree.js';
 
 function walk(root: string, folder: string, builder: TreeBuilder): void {
@@ -9,10 +9,11 @@ function walk(root: string, folder: string, builder: TreeBuilder): void {
     const place = join(root, folder, name);
     // A name that is not UTF-8 cannot be opened again as a string. No Makefile of the course's needs such a file.
     const stats = lstatSync(place, { throwIfNoEntry: false });
-    const path = stats && builder.admit(`${folder}${name}`, stats.isFile() ? stats.size : 0);
-    if (!stats || path === undefined) continue;
-    if (stats.isDirectory()) walk(root, `${path}/`, builder);
-    else if (stats.isFile()) builder.addFile(path, readFileSync(place), stats.mode);
+    if (!stats) continue;
+    const path = builder.admit(folder + name, stats.isFile() ? stats.size : 0);
+    if (stats.isDirectory() && !isClutter(name)) walk(root, `${folder}${name}/`, builder);
+    if (path === undefined) continue;
+    if (stats.isFile()) builder.addFile(path, readFileSync(place), stats.mode);
     else if (stats.isSymbolicLink()) builder.addSymbolicLink(path, readlinkSync(place));
   }
 }

@@ -1,0 +1,61 @@
+import { Worker } from 'bullmq';
+import { afterAll, expect, it } from 'vitest';
+import { gradesCsv, summarize } from '../../../grade/class/grades-csv.js';
+import { makeJob } from '../../../grade/class/job.js';
+import { LocalGrader } from '../../../grade/class/local-grader.js';
+import { checkRedis, QUEUE_NAME } from '../../../grade/class/queue/connection.js';
+import { RedisGrader } from '../../../grade/class/queue/redis-grader.js';
+import { packTree } from '../../../grade/class/source/archive.js';
+import { freePort, Workspace } from './processes.js';
+import { RUBRIC, rowsOf, tiny } from './submissions.js';
+
+const space = new Workspace();
+afterAll(() => space.close());
+
+const job = makeJob('ada', packTree(tiny()), { rubric: RUBRIC });
+
+async function outcomesOf(grader, load) {
+  const outcomes = [];
+  await grader.grade({ id: 'job-1', load, store: async (outcome) => void outcomes.push(outcome) });
+  return outcomes;
+}
+
+it('tries a failure of ours again, and then reports an error with no score', async () => {
+  const grader = await LocalGrader.start({ jobs: 1, sandbox: true });
+  const failing = (times) => async () => (times-- > 0 ? Promise.reject(new Error('disk hiccup')) : job);
+  expect(await outcomesOf(grader, failing(2))).toMatchObject([{ status: 'graded', report: { score: 10 } }]);
+  expect(await outcomesOf(grader, failing(3))).toEqual([{ status: 'error', message: 'disk hiccup', files: [] }]);
+});
+
+it("does the same for a worker's failures", async () => {
+  const port = await freePort();
+  const { url } = await space.redis(port);
+  let tries = 0;
+  const fail = () => Promise.reject(new Error(`try ${++tries}`));
+  const worker = new Worker(QUEUE_NAME, fail, { connection: { host: '127.0.0.1', port } });
+  const grader = new RedisGrader(url, () => {});
+  expect(await outcomesOf(grader, async () => job)).toEqual([{ status: 'error', message: 'try 3', files: [] }]);
+  await Promise.all([worker.close(), grader.close()]);
+});
+
+it('refuses a Redis that evicts, a wrong password and a bad address, and never prints the password', async () => {
+  const port = await freePort();
+  await space.redis(port, ['--maxmemory-policy', 'allkeys-lru', '--requirepass', 'right']);
+  const problem = (url) => checkRedis(url, () => {}).catch((error) => error.message);
+  expect(await problem(`redis://:right@127.0.0.1:${port}`)).toMatch(/--maxmemory-policy noeviction/);
+  expect(await problem(`redis://:swordfish@127.0.0.1:${port}`)).toMatch(/^(?!.*swordfish).*check the password/);
+  expect(await problem(`127.0.0.1:${port}`)).toMatch(/must look like redis:/);
+});
+
+it('writes no cell that a spreadsheet would run', () => {
+  const names = ['=1+1', ' +1', '-1', '@x', '\t=1', 'a;=1', 'a\r\n=1', 'Zoë, "Z"'];
+  const summary = summarize({ status: 'refused', message: '=2' });
+  const rows = rowsOf(
+    gradesCsv(
+      ['name'],
+      names.map((name) => ({ cells: [name], summary })),
+    ),
+  );
+  expect(rows.map(({ name }) => name)).toEqual(["'=1+1", "' +1", "'-1", "'@x", "' =1", "a;'=1", 'a =1', 'Zoë, "Z"']);
+  expect(rows[0]).toMatchObject({ note: "'=2", score: '' });
+});
