@@ -1,9 +1,9 @@
 // A real Redis and two real workers, with every part killed in the middle of its work.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { Redis } from 'ioredis';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from 'vitest';
 import { packTree } from '../../../grade/class/source/archive.js';
-import { fetchStatus, upload } from '../../../grade/handin/client.js';
+import { upload } from '../../../grade/handin/client.js';
 import { freePort, until, Workspace } from '../../grade/class/processes.js';
 import { filesIn, rowsOf, tiny, writeRubric, writeSubmissions } from '../../grade/class/submissions.js';
 
@@ -107,7 +107,7 @@ it('gives the local results after a worker, a persistent Redis and the server ar
   server = await serve();
 
   for (const name of names) {
-    await until(async () => (await fetchStatus(server.url, keys[name])).result);
+    await until(() => existsSync(space.path('data/submissions', name, '1/result/result.json')));
     expect(readdirSync(space.path('data/submissions', name))).toEqual(['1']);
     expect(filesIn(space.path('data/submissions', name, '1/result'))).toEqual(filesIn(local.path('out/results', name)));
   }
