@@ -131,7 +131,7 @@ export class Target implements MonitorControl {
 
   /** Keys wait while the machine is in its past. Any other input there starts a new future. */
   input(input: Input): void {
-    if (input.type === 'keys' && this.isInPast) {
+    if (input.type === 'keys' && (this.isInPast || this.pendingSlice || this.waitingKeys.length > 0)) {
       for (const key of input.bytes.subarray(0, MOST_WAITING_KEYS - this.waitingKeys.length))
         this.waitingKeys.push(key);
     } else {
@@ -159,7 +159,8 @@ export class Target implements MonitorControl {
       if (this.endsWithRecording) return { reason: 'edge', edge: 'end', hart: this.likeliestHart().id };
     }
     this.unfocus();
-    if (this.waitingKeys.length > 0) this.input({ type: 'keys', bytes: Uint8Array.from(this.waitingKeys.splice(0)) });
+    const bytes = Uint8Array.from(this.waitingKeys.splice(0));
+    if (bytes.length > 0) this.runner.input({ type: 'keys', bytes });
     if (motion.stepped) {
       const event = this.stepper.step(motion.stepped, motion);
       if (event.reason !== 'exit') return event;
