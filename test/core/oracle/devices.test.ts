@@ -45,7 +45,7 @@ test('CLINT', () => {
       'logcsr mip',
     ]);
   });
-  expectSameAsQemu(asCases([write(CLINT + 0x4000, -1, 8), ...steps]), { harts: 2 });
+  expectSameAsQemu(asCases([write(CLINT + 0x4000, -1, 8), ...steps]), { harts: 2, interpretedOnly: true });
 });
 
 test('the UART in loopback, wired to the PLIC', () => {
@@ -72,7 +72,7 @@ test('the UART in loopback, wired to the PLIC', () => {
       `${write(CONTEXTS + 4, 0)}; csrr a1, mip; andi a1, a1, -256; log a1`,
     ]);
   });
-  expectSameAsQemu(asCases([...start, ...steps]), { harts: 2 });
+  expectSameAsQemu(asCases([...start, ...steps]), { harts: 2, interpretedOnly: true });
 });
 
 test.each([true, false])('virtio block requests, with legacy %s', (legacyVirtio) => {
@@ -133,6 +133,6 @@ test.each([true, false])('virtio block requests, with legacy %s', (legacyVirtio)
       ...requests,
       ...asCases([reset, ...survey]),
     ],
-    { legacyVirtio, disk },
+    { legacyVirtio, disk, interpretedOnly: true },
   );
 });

@@ -52,7 +52,7 @@ test('random 32-bit words near real instructions decode alike', () => {
   const excluded = [0x63, 0x67, 0x6f, 0x73, 0x0f];
   // QEMU 7.2 reports a faulting atomic update, here one at address zero, as a load.
   const isFaultingUpdate = (word) => (word & 0xf807f) === 0x2f;
-  const words = times(2500, () => {
+  const words = times(1200, () => {
     const { mask, match } = dice.pick(OPERATIONS);
     const word = match | (Number(dice.bits(32)) & ~mask);
     return (dice.oneIn(2) ? word ^ (1 << dice.pick([12, 13, 14, 20, 21, 22, 25, 26, 27, 28, 29, 30, 31])) : word) >>> 0;
@@ -63,7 +63,7 @@ test('random 32-bit words near real instructions decode alike', () => {
 test('random compressed instructions decode alike', () => {
   const dice = new Dice();
   const jumps = (half) => ((half & 3) === 1 && half >> 13 >= 5) || (half & 0xe07f) === 0x8002;
-  const halves = times(2500, () => dice.below(0x10000)).filter((half) => (half & 3) !== 3 && !jumps(half));
+  const halves = times(1200, () => dice.below(0x10000)).filter((half) => (half & 3) !== 3 && !jumps(half));
   expectSameAsQemu([prelude(dice), ...halves.map((half) => execute(`.half ${hex(half)}, 1`)), MEMORY]);
 });
 

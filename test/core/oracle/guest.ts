@@ -21,11 +21,13 @@ export interface Setup {
   legacyVirtio?: boolean;
   /** Each run gets its own copy, in virtio slot 0. */
   disk?: Uint8Array;
+  /** For cases that are all device accesses, which the translator leaves to the interpreter. */
+  interpretedOnly?: boolean;
 }
 
 export const [USER, SUPERVISOR, MACHINE] = [0, 1, 3];
 const RAM_BASE = 0x8000_0000;
-const RAM_MIB = 32;
+const RAM_MIB = 16;
 /** Zeroed memory, 4 MiB of it, that cases may use as they like. */
 export const SCRATCH = 0x8080_0000;
 const LOG = 0x80c0_0000;
@@ -161,11 +163,11 @@ function logOnQemu(kernel: Uint8Array, { harts = 1, legacyVirtio = false, disk }
 
 function logHere(
   kernel: Uint8Array,
-  { disk, ...setup }: Setup,
+  { disk, harts = 1, legacyVirtio }: Setup,
   translation: MachineOptions['translation'],
 ): Uint8Array {
   const disks = disk ? [new MemoryDisk(disk.slice())] : [];
-  const machine = new Machine({ kernel, harts: 1, ramBytes: RAM_MIB << 20, translation, disks, ...setup });
+  const machine = new Machine({ kernel, harts, ramBytes: RAM_MIB << 20, translation, disks, legacyVirtio });
   let stop = machine.run(5e7);
   while (stop.reason === 'idle' && machine.skipToNextAlarm()) stop = machine.run(5e7);
   expect(stop).toEqual({ reason: 'exit', code: 0 });
@@ -189,7 +191,7 @@ export function expectSameAsQemu(cases: Case[], setup: Setup = {}): void {
   const kernel = build(cases);
   const expected = splitLog(logOnQemu(kernel, setup), cases.length);
   expect(expected.flat().length).toBeGreaterThanOrEqual(cases.length);
-  for (const translation of ['off', 'eager'] as const) {
+  for (const translation of setup.interpretedOnly ? (['off'] as const) : (['off', 'eager'] as const)) {
     const differences = splitLog(logHere(kernel, setup, translation), cases.length).flatMap((ours, index) => {
       const [{ name, explain }, theirs] = [cases[index], expected[index]];
       const word = [...ours, undefined].findIndex((value, at) => value !== theirs[at]);

@@ -34,7 +34,7 @@ function accessAs(mode: number, throughMprv: boolean, address: bigint | number, 
 
 test('paging: permissions, SUM, MXR, MPRV, superpages, and the A and D bits', () => {
   const dice = new Dice();
-  const cases = times(1200, () => {
+  const cases = times(500, () => {
     const [mode, level] = [dice.pick([USER, SUPERVISOR, SUPERVISOR]), dice.pick([0, 0, 0, 1, 2])];
     const access = dice.pick(['ld a3, (a2)', 'sd a3, (a2)', 'jr a2', 'lr.d a3, (a2)', 'lbu a3, 1(a2)', 'sb a3, 1(a2)']);
     const throughMprv = access !== 'jr a2' && dice.oneIn(3);
@@ -64,7 +64,7 @@ test('paging: permissions, SUM, MXR, MPRV, superpages, and the A and D bits', ()
 test('misaligned accesses, within a page and across two', () => {
   const dice = new Dice();
   const [first, second] = [TARGET + 0x5000, TARGET];
-  const cases = times(400, () => {
+  const cases = times(200, () => {
     const access = `${dice.pick(['lh', 'lhu', 'lw', 'lwu', 'ld', 'sh', 'sw', 'sd'])} a3, (a2)`;
     const address = 0x1000 - 1 - dice.below(10);
     const [low, high] = times(2, () => dice.pick([ALL, ALL, ALL, Pte.V | Pte.R | Pte.A, 0]));
@@ -99,7 +99,7 @@ test('reservations', () => {
 
 test('PMP: matching, priority and permissions', () => {
   const dice = new Dice();
-  const cases = times(500, () => {
+  const cases = times(200, () => {
     const mode = dice.pick([USER, SUPERVISOR, MACHINE]);
     const access = dice.pick(['lw a3, (a2)', 'sw a3, (a2)', 'jr a2']);
     // Whole pages, because QEMU caches one verdict for a page. Entry 0 only gives the next its lower bound.

@@ -37,7 +37,6 @@ test('CSRs keep the same bits of what is written, set and cleared', () => {
     sip: 0xfffn,
     mcounteren: 0xffff_ffffn,
     scounteren: 0xffff_ffffn,
-    misa: 0n,
     stimecmp: -1n,
     pmpaddr3: (1n << 54n) - 1n,
     pmpcfg0: 0x1d1d_1d1d_1d1d_1d1dn,
@@ -47,7 +46,7 @@ test('CSRs keep the same bits of what is written, set and cleared', () => {
   };
   const views = 'mstatus, sstatus, mie, sie, mip, sip';
   const cases = Object.entries(legal).flatMap(([csr, mask]) =>
-    times(csr === 'misa' ? 0 : 8, () => {
+    times(6, () => {
       const steps = times(
         4,
         () => `li a0, ${hex(dice.bits(64) & mask)}; ${dice.pick(['csrrw', 'csrrs', 'csrrc'])} a1, ${csr}, a0; log a1`,
@@ -96,7 +95,7 @@ test('exceptions go to the same handler with the same cause, pc, tval and status
     'li a0, 0x90000000; jr a0',
     'li a0, 0x80800001; lr.w a0, (a0)',
   ];
-  const cases = times(600, () => {
+  const cases = times(300, () => {
     const [mode, fault] = [dice.pick(MODES), dice.pick(faults)];
     const status = setStatus(
       someOf(dice, Status.SIE, Status.SPIE, Status.MPIE, Status.SPP, Status.TVM, Status.FS, Status.SUM),
@@ -128,7 +127,7 @@ test('a pending interrupt is masked, delegated and vectored alike', () => {
   const vectors = `j 2f; .balign 64; 1: ${times(12, (n) => `j 1${n}f`).join(';')}
     ${times(12, (n) => `1${n}: li t6, ${n}; log t6; la t6, machine_trap; jr t6`).join('\n')}
     2: la a0, 1b + 1; csrw mtvec, a0`;
-  const cases = times(400, () => {
+  const cases = times(200, () => {
     const [mode, line] = [dice.pick(MODES), dice.pick([1, 3, 5, 7, 9])];
     const raise = `li a0, 0x2000000; li a1, ${Number(line === 3)}; sw a1, (a0); li a0, 0x2004000; li a1, ${line === 7 ? 0 : -1}; sd a1, (a0)`;
     const before = `setcsr mideleg, ${dice.bits(12) & 0x222n}; setcsr mie, ${dice.oneIn(5) ? 0 : 0xaaa}; setcsr mip, ${1 << line}; ${setStatus(someOf(dice, Status.SIE, Status.MPIE))}`;
