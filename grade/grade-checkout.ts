@@ -8,7 +8,7 @@ import type { CommandRunner } from './checkout/command-runner.js';
 import type { GradeListener } from './events.js';
 import { readTextIfThere } from './files.js';
 import { buildFailureReport, checkedFiles, type GradeSystemOptions, gradeSystem } from './grade-system.js';
-import { keepArtifacts } from './keep-artifacts.js';
+import { BUILD_LOG, keepArtifacts } from './keep-artifacts.js';
 import type { Graded, Report } from './report.js';
 import { builtInRubric } from './rubric/built-in.js';
 import { selectTests } from './rubric/choose.js';
@@ -73,7 +73,7 @@ async function buildAndGrade(checkout: Checkout, grader: Grader, options: Option
   });
   onEvent({ type: 'build-finished', ok: !(built instanceof BuildError), seconds: (performance.now() - start) / 1000 });
   if (built instanceof BuildError) {
-    const log = { kind: 'build', name: 'xv6.out.make', bytes: Buffer.from(built.log) } as const;
+    const log = { kind: 'build', name: BUILD_LOG, bytes: Buffer.from(built.log) } as const;
     return { report: buildFailureReport(grader, firstError(built.log)), artifacts: [log] };
   }
   for (const text of built.notes) onEvent({ type: 'note', text });

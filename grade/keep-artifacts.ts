@@ -4,13 +4,15 @@ import { join, resolve } from 'node:path';
 import { writeUserFile } from './files.js';
 import type { Artifact, KeptFile } from './report.js';
 
+export const BUILD_LOG = 'xv6.out.make';
+
 /** The start that the names of a boot's logs and recordings share, whatever the seed. */
 const stemOf = (name: string): string =>
   /^(xv6\.out\.[\w-]+)(\.seed-\d+|(\.[\w-]+)?\.replay)?$/.exec(name)?.[1] ?? name;
 
 function writeInto(folder: string, artifacts: readonly Artifact[]): KeptFile[] {
-  // An earlier failure's recording must not pass for this run's.
-  const stems = new Set(artifacts.map(({ name }) => stemOf(name)));
+  // An earlier failure's recording or build log must not pass for this run's.
+  const stems = new Set([BUILD_LOG, ...artifacts.map(({ name }) => stemOf(name))]);
   const earlier = existsSync(folder) ? readdirSync(folder) : [];
   for (const name of earlier) if (stems.has(stemOf(name))) rmSync(join(folder, name));
   return artifacts.map(({ kind, name, bytes }) => {

@@ -7,6 +7,7 @@ import { decodeText } from '../text/decode.js';
 import { buildFailure } from './build-error.js';
 import type { Checkout } from './checkout.js';
 import { type CommandResult, type CommandRunner, runOnHost } from './command-runner.js';
+import { hasUniformVariables } from './makefile-facts.js';
 
 export interface BuildOptions {
   /** Starts with `make clean`, as the course's `make grade` does, so that the disk is new and no object is stale. */
@@ -34,6 +35,14 @@ const RECURSION_NOTE = "turned off -Winfinite-recursion, a warning new in GCC 12
 
 /** Debug info goes onto the disk. With the folder's name in it, a run would depend on where the checkout is. */
 const NO_FOLDER_IN_DEBUG_INFO = '"-fdebug-prefix-map=$$PWD=."';
+
+/**
+ * The course's CFLAGS start the compiler and two shells each time they are used, and make waits for those one by one.
+ * This first goal works them out once, which saves about a third of a build.
+ */
+const EXPAND_FLAGS_ONCE = ['--eval=.xv6lab-flags: ; $(eval CFLAGS := $$(CFLAGS))', '.xv6lab-flags'];
+/** From the make 3.81 of macOS. */
+const NO_EVAL = /unrecognized option .--eval/;
 
 /** What every make of a checkout runs with. */
 export function makeEnvironment(): Record<string, string> {
@@ -72,11 +81,16 @@ export async function buildCheckout(checkout: Checkout, options: BuildOptions = 
     const cleaned = await make('clean');
     if (cleaned.exitCode !== 0) throw buildFailure(cleaned.output);
   }
-  let result = await make(`-j${jobs}`, ...TARGETS);
+  const uniform = hasUniformVariables(readTextIfThere(join(checkout.directory, 'Makefile')) ?? '');
+  const makeInParallel = async (): Promise<CommandResult> => {
+    const quick = uniform && (await make(`-j${jobs}`, ...EXPAND_FLAGS_ONCE, ...TARGETS));
+    return quick && !NO_EVAL.test(quick.output) ? quick : make(`-j${jobs}`, ...TARGETS);
+  };
+  let result = await makeInParallel();
   if (result.exitCode !== 0 && SHELL_RECURSION.test(result.output)) {
     built.makeArguments.push(WITHOUT_RECURSION_WARNING);
     built.notes.push(RECURSION_NOTE);
-    result = await make(`-j${jobs}`, ...TARGETS);
+    result = await makeInParallel();
   }
   // A Makefile that lacks a dependency works only in its own order, and there the first error is always the same one.
   if (result.exitCode !== 0) result = await make(...TARGETS.toReversed());

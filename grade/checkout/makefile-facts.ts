@@ -54,3 +54,10 @@ export function ramBytesOf(makefile: string): number | undefined {
   const size = /^QEMUOPTS.*\s-m\s+(\d+)([MG]?)\s/m.exec(withoutComments(makefile));
   return size ? Number(size[1]) * 2 ** (size[2] === 'G' ? 30 : 20) : undefined;
 }
+
+/** False if a variable might have another value for some target, through `$@` or a target's own setting. */
+export function hasUniformVariables(makefile: string): boolean {
+  const outsideRecipes = withoutComments(makefile).replace(/^\t.*/gm, '');
+  const perTarget = [...outsideRecipes.matchAll(/^[^=\n]*:\s*(?:\w+\s+)*(\w+)\s*[:+?]?=/gm)].map(([, name]) => name);
+  return !new RegExp(`\\$[({]?(${['[@<*^]', ...perTarget].join('|')})`).test(outsideRecipes);
+}

@@ -41,12 +41,12 @@ const MMAPTEST: RubricRun = {
 const QUICK_USERTESTS: RubricRun = {
   name: 'usertests',
   commands: ['usertests -q'],
-  limits: { steps: 150e9, silentSteps: 30e9, stalledSteps: 5e9, idleSeconds: 300 },
+  limits: { steps: 150e9, silentSteps: 30e9, stalledSteps: 10e9, idleSeconds: 300 },
 };
 const ALL_USERTESTS: RubricRun = {
   name: 'usertests',
   commands: ['usertests'],
-  limits: { steps: 400e9, silentSteps: 60e9, stalledSteps: 5e9, idleSeconds: 420 },
+  limits: { steps: 400e9, silentSteps: 60e9, stalledSteps: 10e9, idleSeconds: 420 },
 };
 
 export const TIME_TEST: RubricTest = {

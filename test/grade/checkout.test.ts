@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { buildCheckout } from '../../grade/checkout/build.js';
@@ -69,6 +69,16 @@ describe('building', () => {
     }
   });
 
+  test.each([
+    ['the same for all', 'CFLAGS = $(shell echo asked >> log)', 'asked\n'],
+    ['made from the target', 'CFLAGS = $(shell echo $@ >> log)', 'fs.img\nkernel/kernel\n'],
+    ["made from a target's setting", 'CFLAGS = $(shell echo x$(MORE) >> log)\nfs.img: MORE := y', 'xy\nx\n'],
+  ])('works out flags that are %s as often as it must', async (_, flags, log) => {
+    const checkout = checkoutWith(`${flags}\nkernel/kernel fs.img:\n\ttouch $@ $(CFLAGS)\n`);
+    await buildCheckout(checkout, { jobs: 1 });
+    expect(readFileSync(join(checkout.directory, 'log'), 'utf8')).toBe(log);
+  });
+
   const compiling = (path) =>
     checkoutWith(
       `TOOLPREFIX = riscv64-linux-gnu-\nCC = $(TOOLPREFIX)gcc\nkernel/kernel fs.img:\n\t$(CC) -Wall -Werror -c ${path} -o $@\n`,
@@ -104,7 +114,7 @@ describe('building', () => {
       return { exitCode: 0, output: '' };
     };
     await buildCheckout(checkoutWith('fs.img:\n'), { clean: true, jobs: 4, runner });
-    expect(commands).toEqual(['make -s clean', 'make -s -j4 fs.img kernel/kernel']);
+    expect(commands).toEqual(['make -s clean', expect.stringMatching(/^make -s -j4 .*fs.img kernel\/kernel$/)]);
   });
 
   test.each([
