@@ -25,10 +25,10 @@ function checkoutOf(sources: Tree, plan: Plan, folder: string): Checkout {
 }
 
 async function gradeSources(sources: Tree, plan: Plan, sandbox: boolean, scratch: string): Promise<Outcome> {
-  const { rubric, cpus, seed = 0, seeds } = plan;
+  const { rubric, cpus, seed, seeds } = plan;
   const checkout = checkoutOf(sources, plan, join(scratch, 'xv6'));
   const compiler = await checkBuildTools(sandbox);
-  const confined = confinedRunner(sources, { sandbox, seed });
+  const confined = confinedRunner(sources, sandbox);
   // A compiler or a grade script that gives up may lack something on this machine. Any other complaint is about the
   // submission: it has no rubric, or its build made no kernel that can be loaded.
   let mayBeOurs = false;

@@ -4,7 +4,8 @@ import { getOneMessage, sendMessage } from 'execa';
 import { gradeJob } from './grade-job.js';
 import type { JobReply, JobRequest } from './job-runner.js';
 
-const { job, sandbox, scratch } = (await getOneMessage()) as JobRequest;
+// Not in the message, which never comes if our parent dies first.
+const scratch = process.argv[2];
 
 function quit(): never {
   rmSync(scratch, { recursive: true, force: true });
@@ -15,6 +16,7 @@ function quit(): never {
 process.once('disconnect', quit).once('SIGTERM', quit);
 if (!process.connected) quit();
 
+const { job, sandbox } = (await getOneMessage().catch(quit)) as JobRequest;
 const reply: JobReply = await gradeJob(job, sandbox, scratch).then(
   (outcome) => ({ outcome }),
   (error: Error) => ({ failure: error.message }),

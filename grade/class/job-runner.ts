@@ -13,14 +13,13 @@ import { watchMemory } from './sandbox/process-tree.js';
 export interface JobRequest {
   job: Job;
   sandbox: boolean;
-  scratch: string;
 }
 
 const replySchema = z.union([z.object({ outcome: outcomeSchema }), z.object({ failure: z.string() })]);
 export type JobReply = z.infer<typeof replySchema>;
 
-async function ask(request: JobRequest, signal?: AbortSignal): Promise<JobReply> {
-  const child = execaNode(join(PACKAGE_ROOT, 'dist/grade/class/job-process.js'), {
+async function ask(request: JobRequest, scratch: string, signal?: AbortSignal): Promise<JobReply> {
+  const child = execaNode(join(PACKAGE_ROOT, 'dist/grade/class/job-process.js'), [scratch], {
     ipcInput: request,
     nodeOptions: [],
     stdin: 'ignore',
@@ -54,7 +53,7 @@ async function ask(request: JobRequest, signal?: AbortSignal): Promise<JobReply>
 export async function gradeInProcess(job: Job, sandbox: boolean, signal?: AbortSignal): Promise<Outcome> {
   const scratch = await mkdtemp(join(tmpdir(), 'xv6lab-job-'));
   try {
-    const reply = await ask({ job, sandbox, scratch }, signal);
+    const reply = await ask({ job, sandbox }, scratch, signal);
     if ('failure' in reply) throw new Error(reply.failure);
     return reply.outcome;
   } finally {

@@ -1,9 +1,13 @@
 // The command line that confines a student's command.
 import type { SandboxLimits } from '../limits.js';
-import { type Mount, PACKAGE_INSIDE, PATH_INSIDE, readOnlyMounts, systemLinks } from './mounts.js';
+import { CHECKOUT_INSIDE, type Mount, PACKAGE_INSIDE, PATH_INSIDE, readOnlyMounts, systemLinks } from './mounts.js';
 
 const NOBODY = '65534';
 const OPEN_FILES = 256;
+
+/** Grade scripts dial the emulator by this name. The caller sends the file on `HOSTS_DESCRIPTOR`. */
+export const HOSTS_FILE = '127.0.0.1 localhost xv6lab\n';
+export const HOSTS_DESCRIPTOR = 4;
 
 const binding = ({ from, to }: Mount): string[] => ['--ro-bind', from, to];
 
@@ -14,9 +18,21 @@ function confinement(mounts: Mount[], limits: SandboxLimits): string[] {
     ['--clearenv', '--setenv', 'PATH', PATH_INSIDE, '--setenv', 'HOME', '/tmp', '--setenv', 'XV6LAB', PACKAGE_INSIDE],
     ...mounts.map(binding),
     ...systemLinks().map(({ from, to }) => ['--symlink', from, to]),
+    ['--file', String(HOSTS_DESCRIPTOR), '/etc/hosts'],
     // The one place that can be written is in memory, has a size, and is gone when the command ends.
-    ['--proc', '/proc', '--dev', '/dev', '--size', String(limits.diskBytes), '--tmpfs', '/tmp', '--dir', '/tmp/xv6'],
-    ['--remount-ro', '/dev', '--remount-ro', '/', '--chdir', '/tmp/xv6', '--'],
+    [
+      '--proc',
+      '/proc',
+      '--dev',
+      '/dev',
+      '--size',
+      String(limits.diskBytes),
+      '--tmpfs',
+      '/tmp',
+      '--dir',
+      CHECKOUT_INSIDE,
+    ],
+    ['--remount-ro', '/dev', '--remount-ro', '/', '--chdir', CHECKOUT_INSIDE, '--'],
     [
       'prlimit',
       `--nproc=${limits.processes}`,

@@ -1,33 +1,50 @@
-import { rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { makeEnvironment } from '../../checkout/build.js';
 import type { CheckoutCommand, CommandRunner } from '../../checkout/command-runner.js';
+import { PACKAGE_ROOT } from '../../package-root.js';
 import { SANDBOX_LIMITS, SCRIPT_SECONDS } from '../limits.js';
 import { type Tree, writeTree } from '../source/tree.js';
-import { PACKAGE_INSIDE } from './mounts.js';
+import { CHECKOUT_INSIDE, PACKAGE_INSIDE, PATH_INSIDE } from './mounts.js';
 import { runConfined } from './run.js';
 
 const BOOT_FILES = ['kernel/kernel', 'fs.img'];
+const WRAPPERS = '.xv6lab-wrappers';
 
-export interface RunnerOptions {
-  sandbox: boolean;
-  seed: number;
+interface Setting {
+  files: Tree;
+  env: Record<string, string>;
 }
 
-/** A command's settings name places on this machine, which the sandbox has elsewhere. */
-function environmentInside({ env }: CheckoutCommand, seed: number): Record<string, string> {
-  const { PATH: _path, XV6LAB: _package, ...inside }: Record<string, string> = env;
-  // Of two settings of a variable, make takes the later.
-  if (inside.MAKEFLAGS) inside.MAKEFLAGS += ` QEMU=node\\ ${PACKAGE_INSIDE}/bin/xv6lab-qemu.js\\ -seed\\ ${seed}`;
-  return inside;
+/** The small scripts that a command puts ahead on PATH to stand in for QEMU, with the sandbox's paths for ours. */
+function wrappersOf({ env }: CheckoutCommand): Tree {
+  const usual = makeEnvironment().PATH.split(delimiter);
+  const wrappers: Tree = new Map();
+  for (const folder of env.PATH.split(delimiter).filter((entry) => !usual.includes(entry))) {
+    for (const name of readdirSync(folder)) {
+      const text = readFileSync(join(folder, name), 'utf8')
+        .replaceAll(process.execPath, 'node')
+        .replaceAll(join(PACKAGE_ROOT, 'bin/xv6lab'), `${PACKAGE_INSIDE}/bin/xv6lab`);
+      wrappers.set(`${WRAPPERS}/${name}`, { bytes: Buffer.from(text), executable: true });
+    }
+  }
+  return wrappers;
+}
+
+function settingInside(sources: Tree, command: CheckoutCommand): Setting {
+  const wrappers = wrappersOf(command);
+  const PATH = wrappers.size > 0 ? `${CHECKOUT_INSIDE}/${WRAPPERS}:${PATH_INSIDE}` : PATH_INSIDE;
+  return { files: new Map([...sources, ...wrappers]), env: { ...command.env, PATH, XV6LAB: PACKAGE_INSIDE } };
 }
 
 /** Each command starts from `sources` afresh. Of all that it makes, only a kernel and a disk reach the checkout. */
-export function confinedRunner(sources: Tree, { sandbox, seed }: RunnerOptions): CommandRunner {
+export function confinedRunner(sources: Tree, sandbox: boolean): CommandRunner {
   return async (command) => {
     const { program, args, cwd } = command;
-    const { exitCode, output, products } = await runConfined(sources, {
+    const { files, env } = sandbox ? settingInside(sources, command) : { files: sources, env: command.env };
+    const { exitCode, output, products } = await runConfined(files, {
       words: [program, ...args],
-      env: sandbox ? environmentInside(command, seed) : command.env,
+      env,
       keep: BOOT_FILES,
       sandbox,
       limits: program === 'make' ? SANDBOX_LIMITS : { ...SANDBOX_LIMITS, seconds: SCRIPT_SECONDS },

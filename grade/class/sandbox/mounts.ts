@@ -12,6 +12,7 @@ export const COMPILERS = ['riscv64-unknown-elf-gcc', 'riscv64-linux-gnu-gcc', 'r
 
 /** Fixed places, so that a build does not depend on how this machine is laid out. */
 export const PACKAGE_INSIDE = '/opt/xv6lab';
+export const CHECKOUT_INSIDE = '/tmp/xv6';
 const NODE_INSIDE = '/opt/node/bin';
 const TOOLCHAIN_INSIDE = '/opt/riscv';
 export const PATH_INSIDE = `${NODE_INSIDE}:${TOOLCHAIN_INSIDE}/bin:/usr/local/bin:/usr/bin:/bin`;

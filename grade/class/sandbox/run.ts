@@ -5,12 +5,12 @@ import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
-import type { Readable } from 'node:stream';
+import type { Duplex, Readable } from 'node:stream';
 import { PACKAGE_ROOT } from '../../package-root.js';
 import { megabytes, Refusal, SANDBOX_LIMITS, type SandboxLimits } from '../limits.js';
 import { isTar, readTar, writeTar } from '../source/tar.js';
 import { type Tree, TreeBuilder } from '../source/tree.js';
-import { bubblewrapPrefix } from './bubblewrap.js';
+import { bubblewrapPrefix, HOSTS_DESCRIPTOR, HOSTS_FILE } from './bubblewrap.js';
 import { watchMemory } from './process-tree.js';
 
 export interface ConfinedCommand {
@@ -109,10 +109,12 @@ export async function runConfined(sources: Tree, command: ConfinedCommand): Prom
         PATH: [process.env.PATH, dirname(process.execPath)].join(delimiter),
         ...(scratch && { HOME: scratch, XV6LAB: PACKAGE_ROOT }),
       },
-      stdio: ['pipe', 'pipe', 'pipe', 'pipe'],
+      stdio: ['pipe', 'pipe', 'pipe', 'pipe', sandbox ? 'pipe' : 'ignore'],
       detached: true,
     });
-    child.stdin.on('error', () => {}).end(writeTar(sources));
+    const inputs = child.stdio as (Duplex | null)[];
+    inputs[0]?.on('error', () => {}).end(writeTar(sources));
+    inputs[HOSTS_DESCRIPTOR]?.on('error', () => {}).end(HOSTS_FILE);
     return await supervise(child, words[0], limits);
   } finally {
     if (scratch) await rm(scratch, { recursive: true, force: true }).catch(() => {});

@@ -43,6 +43,12 @@ it('has no network, where an unconfined command has', async () => {
   server.close();
 });
 
+it('lets a grade script reach its own emulator as localhost', async () => {
+  const script =
+    'import socket; s = socket.create_server(("127.0.0.1", 0)); socket.socket().connect(("localhost", s.getsockname()[1]))';
+  expect(await shell(`python3 -c '${script}'`)).toMatchObject({ exitCode: 0, output: '' });
+});
+
 it('can write in one place only, and only so much', async () => {
   const script = `for p in / /dev /dev/shm /usr/bin /opt/xv6lab/dist /tmp; do test -w $p && echo writes $p; done
     for n in 1 2 3; do head -c 900000 /dev/zero > /tmp/$n; done`;
