@@ -45,5 +45,6 @@ export function buildIfStale() {
   const stale = (file) => changedAt(file) > changedAt(join('dist', file.replace(/\.tsx?$/, '.js')));
   if (!sources.some(stale)) return;
   console.error('xv6lab: compiling');
-  run(packageCommand('tsc'), [], QUIET);
+  // Checking types is for `npm test`; here it would only double the wait.
+  run(packageCommand('tsc'), ['--noCheck'], QUIET);
 }

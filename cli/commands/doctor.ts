@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { findTool, installLine, TOOLS } from '../doctor/tools.js';
 import { packageVersion } from '../host/version.js';
 
-function examine(): void {
+async function examine(): Promise<void> {
+  const { findTool, installLine, TOOLS } = await import('../doctor/tools.js');
   const { stdout } = process;
   const colour = stdout.isTTY && stdout.hasColors();
   const mark = (sign: string, code: number): string => (colour ? `\x1b[${code}m${sign}\x1b[39m` : sign);

@@ -86,8 +86,9 @@ export function findTool({ commands, trial }: Tool): { command: string; version:
   for (const command of commands) {
     const banner = outputOf(command, ['--version']);
     if (banner === undefined || (trial && outputOf(command, trial) === undefined)) continue;
-    // A distribution's own number comes in brackets, before the program's.
-    return { command, version: /\d+\.\d+(\.\d+)?/.exec(banner.replace(/\(.*?\)/g, ''))?.[0] ?? '' };
+    // A distribution's own number may come first, in brackets.
+    const [firstLine] = banner.trim().split('\n');
+    return { command, version: firstLine.match(/\d+\.\d+(\.\d+)?/g)?.at(-1) ?? '' };
   }
   return undefined;
 }

@@ -1,5 +1,4 @@
 // What passes between the terminal's thread and the machine's. The console's bytes go as the worker's own output.
-import type { Attachment } from '../../gdbstub/index.js';
 import type { Sample } from './views.js';
 
 export type Request =
@@ -10,7 +9,6 @@ export type Request =
   | { type: 'quit' };
 
 export type Report =
-  | { type: 'opened'; attachments: Attachment[] }
   | { type: 'sample'; sample: Sample }
   | { type: 'notice'; text: string }
   /** The message of a `UserError`. */

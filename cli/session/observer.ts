@@ -11,6 +11,13 @@ const SOON_MS = 30;
 /** However large a page table is, looking at it takes no more than this share of the machine's thread. */
 const MOST_SHARE = 1 / 40;
 
+/** An idle hart stops at another point of its loop after each tick, which is not worth a redraw. */
+function keepIdleHart({ status, inspection }: Sample, last: Sample | undefined): void {
+  const before = last?.inspection?.hart;
+  if (!status.running || !inspection || inspection.hart.id !== before?.id) return;
+  if (before.activity === 'parked' && inspection.hart.activity === 'parked') inspection.hart = before;
+}
+
 /** Watches a session for the terminal, on the machine's thread, and reports only what has changed. */
 export class Observer {
   private readonly watch: ProcessWatch;
@@ -80,9 +87,11 @@ export class Observer {
   }
 
   private sample(): void {
+    const isRoutine = !this.isDueSoon;
     this.isDueSoon = false;
     const start = performance.now();
     const sample = { status: this.status(start), inspection: this.inspecting ? this.inspector?.inspect() : undefined };
+    if (isRoutine) keepIdleHart(sample, this.last);
     if (!isDeepStrictEqual(sample, this.last)) this.report({ type: 'sample', sample });
     this.last = sample;
     this.schedule(Math.max(SAMPLE_MS, (performance.now() - start) / MOST_SHARE));

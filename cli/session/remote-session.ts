@@ -3,7 +3,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { UserError } from '../../core/errors.js';
 import { Listeners } from '../../core/listeners.js';
-import type { Attachment } from '../../gdbstub/index.js';
 import type { Report, Request } from './messages.js';
 import type { SessionOptions } from './session.js';
 import type { Sample } from './views.js';
@@ -13,7 +12,6 @@ const GATHER_MS = 8;
 
 /** A session on a thread of its own, so that drawing never slows the machine, nor the machine a key. */
 export class RemoteSession {
-  readonly onOpened = new Listeners<[attachments: Attachment[]]>();
   readonly onOutput = new Listeners<[bytes: Uint8Array]>();
   readonly onNotice = new Listeners<[text: string]>();
   readonly onSample = new Listeners<[sample: Sample]>();
@@ -53,7 +51,6 @@ export class RemoteSession {
     if (this.early) this.early.push(report);
     else if (report.type === 'sample') this.onSample.emit(report.sample);
     else if (report.type === 'notice') this.onNotice.emit(report.text);
-    else if (report.type === 'opened') this.onOpened.emit(report.attachments);
     else this.refusal = report.text;
   }
 }

@@ -38,6 +38,7 @@ export class Session {
   quit: (code: number) => void = () => {};
 
   private constructor(
+    private readonly checkout: Checkout,
     readonly machine: Machine,
     /** The guest's traffic, without what a recording or the inspector reads. */
     readonly traffic: CountedDisk,
@@ -63,7 +64,7 @@ export class Session {
       : await FileDisk.open(checkout.diskPath);
     const traffic = new CountedDisk(disk);
     const disks = [disk.restore ? traffic : new RewindableDisk(traffic)];
-    const session = new Session(createMachine(system, options, { disks, pace }), traffic, stream);
+    const session = new Session(checkout, createMachine(system, options, { disks, pace }), traffic, stream);
     if (record !== undefined) {
       const { RecordingFile } = await import('./recording-file.js');
       session.recording = new RecordingFile(record, session.machine);
@@ -73,9 +74,10 @@ export class Session {
     return session;
   }
 
-  /** Lets the machine go, unless it is to wait for gdb. */
-  begin(): void {
+  /** Lets the machine go, or else says how gdb can. */
+  async begin(): Promise<void> {
     if (this.attachments.length === 0) this.gdb.monitor.control.start();
+    else this.onNotice.emit((await import('./invitation.js')).invitation(this.checkout, this.attachments));
   }
 
   /** Without room, only the Ctrl-A keys and the monitor's are heeded. */

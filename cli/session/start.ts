@@ -1,7 +1,6 @@
 // The two faces of a session: the Ink view on a terminal, and the bare byte stream.
 import { basename } from 'node:path';
 import { Writable } from 'node:stream';
-import type { Attachment } from '../../gdbstub/index.js';
 import { TerminalFilter } from '../../grade/text/terminal-filter.js';
 import { readConsole } from '../host/console-input.js';
 import { tell } from '../options.js';
@@ -11,8 +10,6 @@ import { shellWord } from './shell-word.js';
 
 export interface StartOptions extends Omit<SessionOptions, 'pace'> {
   plain?: boolean;
-  /** What to tell the user once gdb can attach. */
-  invitation?: (attachments: Attachment[]) => string;
 }
 
 /** How long output that nobody reads may delay quitting. */
@@ -28,16 +25,11 @@ function consoleStream(filter: TerminalFilter): Writable {
   return new Writable({ write: (bytes, _, done) => process.stdout.write(filter.push(bytes), () => done()) });
 }
 
-async function runPlain(
-  options: SessionOptions,
-  filter: TerminalFilter,
-  invite: StartOptions['invitation'],
-): Promise<number> {
+async function runPlain(options: SessionOptions, filter: TerminalFilter): Promise<number> {
   const { Session } = await import('./session.js');
   const stream = consoleStream(filter);
   const session = await Session.open(options, stream);
   session.onNotice.add(tell);
-  if (invite) tell(invite(session.attachments));
   process.stdout.on('error', () => session.quit(0));
   onEndingSignal(() => {
     session.quit(0);
@@ -46,17 +38,13 @@ async function runPlain(
   readConsole(session.machine, (bytes, hasRoom) => session.type(bytes, hasRoom));
   // A stopped machine with no input left must still wait for its signal.
   setInterval(() => {}, 2 ** 30);
-  session.begin();
+  await session.begin();
   const code = await session.ended;
   await new Promise((flushed) => stream.write('', flushed));
   return code;
 }
 
-async function runInView(
-  options: SessionOptions,
-  filter: TerminalFilter,
-  invite: StartOptions['invitation'],
-): Promise<number> {
+async function runInView(options: SessionOptions, filter: TerminalFilter): Promise<number> {
   // The machine boots while Ink loads.
   const session = new RemoteSession(options);
   const quit = (): void => session.send({ type: 'quit' });
@@ -66,17 +54,16 @@ async function runInView(
   const { MachineTerminal } = await import('../ui/machine-terminal.js');
   const { bundled, directory } = options.checkout;
   const terminal = new MachineTerminal(session, filter, bundled ? 'bundled' : basename(directory));
-  if (invite) session.onOpened.add((attachments) => terminal.tell(invite(attachments)));
   return session.runToEnd().finally(() => terminal.close());
 }
 
 /** Runs a checkout's machine at this process's console until it is quit, and then ends the process. */
-export async function startSession({ plain, invitation, ...rest }: StartOptions): Promise<never> {
+export async function startSession({ plain, ...rest }: StartOptions): Promise<never> {
   const { stdin, stdout, env } = process;
   const options: SessionOptions = { ...rest, pace: stdin.isTTY ? 'wall' : 'virtual' };
   const canDraw = stdin.isTTY && stdout.isTTY && stdout.rows > 0 && env.TERM !== 'dumb';
   const filter = new TerminalFilter({ colour: !env.NO_COLOR });
-  const code = await (canDraw && !plain ? runInView : runPlain)(options, filter, invitation);
+  const code = await (canDraw && !plain ? runInView : runPlain)(options, filter);
   if (options.record !== undefined) tell(`recorded; play it with: xv6lab replay ${shellWord(options.record)}`);
   process.exit(code);
 }

@@ -13,8 +13,7 @@ const report = (message: Report): void => parentPort?.postMessage(message);
 async function run(options: SessionOptions): Promise<number> {
   const session = await Session.open(options, process.stdout);
   session.onNotice.add((text) => report({ type: 'notice', text }));
-  report({ type: 'opened', attachments: session.attachments });
-  session.begin();
+  await session.begin();
   const observer = new Observer(session, options.record !== undefined, report);
   parentPort?.on('message', (request: Request) => {
     if (request.type === 'keys') session.type(request.bytes, session.machine.unreadKeys < MOST_UNREAD_KEYS);

@@ -14,8 +14,12 @@ const RESTORE_CURSOR = '\x1b8';
 const INDEX = '\x1bD';
 const RESET_STYLE = `${CSI}0m`;
 const WHOLE_SCREEN_SCROLLS = `${SAVE_CURSOR}${CSI}r${RESTORE_CURSOR}`;
-const ERASE_LOWER_ROWS = `${SAVE_CURSOR}${RESET_STYLE}${CSI}B\r${CSI}J${RESTORE_CURSOR}`;
-const [BEGIN_FRAME, END_FRAME] = [`${CSI}?2026h${CSI}?7l`, `${CSI}?7h${CSI}?2026l`];
+const ERASE_FROM_CURSOR = `${CSI}J`;
+const TO_LAST_ROW = `${CSI}9999H`;
+const [WRAP_OFF, WRAP_ON] = [`${CSI}?7l`, `${CSI}?7h`];
+const [BEGIN_FRAME, END_FRAME] = [`${CSI}?2026h`, `${CSI}?2026l`];
+
+const up = (rows: number): string => (rows > 0 ? `${CSI}${rows}A` : '');
 
 // biome-ignore-start lint/suspicious/noControlCharactersInRegex: these match escape sequences
 const MOVE_TO_ROW = /(?<=\x1b\[)\d+(?=(;\d*)?[Hfd])/g;
@@ -43,9 +47,9 @@ export class Dock {
     this.screen.write(ERASE_SCREEN.test(kept) ? kept + this.paint(this.panel, []) : kept);
   }
 
-  /** Prints whole lines of our own, clear of the guest's. */
+  /** Prints whole lines of our own, and then again the line that they broke into, such as a prompt. */
   printLines(text: string): void {
-    this.print(`${this.line === '' ? '' : '\n'}${text}\n`);
+    this.print(`${this.line === '' ? '' : '\n'}${text}\n${this.line}`);
   }
 
   /** The panel must leave at least two rows free. */
@@ -57,27 +61,30 @@ export class Dock {
 
   /** For a new size. Whatever the terminal made of the old panel, it is somewhere below the cursor. */
   rebuild(panel: string[]): void {
-    const room = Math.max(panel.length, 1);
-    const makeRoom = `${INDEX.repeat(room)}${CSI}${room}A`;
-    const fence = `${SAVE_CURSOR}${CSI}1;${this.screen.rows - panel.length}r${RESTORE_CURSOR}`;
-    const rest = panel.length > 0 ? fence + this.paint(panel, []) : '';
-    this.screen.write(WHOLE_SCREEN_SCROLLS + makeRoom + ERASE_LOWER_ROWS + rest);
+    this.screen.write(this.paint(panel, [], ERASE_FROM_CURSOR));
     this.panel = panel;
   }
 
   /** Leaves the terminal as a shell expects it, with the text still there. */
   close(): void {
     this.rebuild([]);
-    this.screen.write(`${RESET_STYLE}${CSI}?25h${this.line === '' ? '' : '\n'}`);
+    this.screen.write(`${RESET_STYLE}${this.line === '' ? '' : '\n'}`);
     this.line = '';
   }
 
-  private paint(panel: string[], painted: string[]): string {
-    const top = this.screen.rows - panel.length + 1;
+  /**
+   * The window may have changed size before we hear of it. So each frame first makes sure of its room below the
+   * cursor, and counts its rows from the foot of the screen: it then never lands on text.
+   */
+  private paint(panel: string[], painted: string[], first = ''): string {
+    const height = panel.length;
     const rows = panel.map((line, row) =>
-      line === painted[row] ? '' : `${CSI}${top + row}H${RESET_STYLE}${CSI}K${line}`,
+      line === painted[row] ? '' : `${TO_LAST_ROW}${up(height - 1 - row)}${CSI}K${line}`,
     );
-    return SAVE_CURSOR + BEGIN_FRAME + rows.join('') + END_FRAME + RESTORE_CURSOR + this.resumeWrap();
+    const makeRoom = WHOLE_SCREEN_SCROLLS + INDEX.repeat(height) + up(height);
+    const fence = height > 0 ? `${CSI}1;${this.screen.rows - height}r` : '';
+    const drawing = RESET_STYLE + first + WRAP_OFF + rows.join('') + WRAP_ON + fence;
+    return BEGIN_FRAME + makeRoom + SAVE_CURSOR + drawing + RESTORE_CURSOR + this.resumeWrap() + END_FRAME;
   }
 
   /** Terminals forget that a row was full when the cursor comes back to it. Its last letter, typed again, reminds them. */

@@ -14,11 +14,15 @@ export function formatSpeed(mips: number): string {
   return mips < 1 ? 'idle' : `${Math.round(mips)} MIPS`;
 }
 
-/** Hexadecimal in at most `width` characters: negative if that fits, or else without its middle. */
-export function formatRegister(value: bigint, width: number): string {
+/** Hexadecimal in at most `width` characters, without its middle if need be. */
+export function formatAddress(value: bigint, width: number): string {
   const digits = hex(value);
-  const fitting = [digits, `-${hex(-value)}`].find((text) => text.length <= width);
-  return fitting ?? `${digits[0]}…${digits.slice(2 - width)}`;
+  return digits.length <= width ? digits : `${digits[0]}…${digits.slice(2 - width)}`;
+}
+
+/** A small negative number is most likely a result, such as -1, and not an address. */
+export function formatRegister(value: bigint, width: number): string {
+  return value < 0n && value > -0x10000n ? `-${hex(-value)}` : formatAddress(value, width);
 }
 
 export function formatSeconds(seconds: number): string {

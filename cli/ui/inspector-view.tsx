@@ -17,7 +17,7 @@ export interface InspectorLayout {
 const PAGE_TABLE_WIDTH = 40;
 const LEAST_HART_WIDTH = 35;
 const GAP = 2;
-const MOST_HEIGHT = 20;
+const MOST_HEIGHT = 18;
 const LEAST_HEIGHT = 6;
 
 /** Undefined if the terminal is too low for an inspector. The console keeps at least a third of it. */

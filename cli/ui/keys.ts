@@ -18,7 +18,7 @@ const ACTIONS: Record<string, ViewAction | undefined> = {
 export const KEY_HELP = `Press Ctrl-A, let go, then press:
   x       quit
   i       show or hide the inspector
-  f       run to the next page fault of a user program; from there, until it is dealt with
+  f       run to a user program's next page fault, and again to see it served
   p       pause or go on
   n       inspect the next hart
   j, k    scroll the page table down, up

@@ -5,7 +5,7 @@ import { hex } from '../../core/format.js';
 import { formatFlags } from '../../core/inspect.js';
 import { PAGE_BYTES } from '../../core/layout.js';
 import type { PageRow, ProcessView } from '../session/views.js';
-import { formatBytes, formatRegister } from './format.js';
+import { formatAddress, formatBytes } from './format.js';
 import { PaneTitle } from './pane-title.js';
 import { printable } from './printable.js';
 
@@ -20,14 +20,14 @@ const CHANGES = {
 
 function Row({ row }: { row: PageRow }): ReactElement {
   const change = row.change && CHANGES[row.change];
-  const start = `${row.faulted ? '>' : ' '}${formatRegister(row.virtual, 10).padStart(10)}`;
+  const start = `${row.faulted ? '>' : ' '}${formatAddress(row.virtual, 10).padStart(10)}`;
   if (row.change === 'missing') return <Text color="red">{`${start} ${change?.note}`}</Text>;
   // A and D are capitals, since they are the bits that change as a program runs.
   const flags = formatFlags(row.flags).replace(/[ad]/g, (letter) => letter.toUpperCase());
-  const note = change?.note ?? (row.size > PAGE_BYTES ? formatBytes(row.size) : '');
+  const notes = [change?.note, row.size > PAGE_BYTES && formatBytes(row.size)].filter(Boolean);
   return (
     <Text wrap="truncate" color={change?.color} dimColor={!change && !(row.flags & Pte.U)}>
-      {`${start} ${hex(row.physical).padStart(8)} ${flags} ${change && row.size > PAGE_BYTES ? `${note} ${formatBytes(row.size)}` : note}`}
+      {[start, hex(row.physical).padStart(8), flags, ...notes].join(' ')}
     </Text>
   );
 }

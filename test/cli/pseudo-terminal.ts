@@ -19,7 +19,7 @@ export class PseudoTerminal {
   private readonly folder = mkdtempSync(join(tmpdir(), 'xv6lab-pty-'));
 
   constructor(command: string[], { columns = 80, rows = 24, cwd = tmpdir(), env = {} } = {}) {
-    const settings = Object.entries(env).map(([name, value]) => `${name}=${value}`);
+    const settings = Object.entries({ TMPDIR: this.folder, ...env }).map(([name, value]) => `${name}=${value}`);
     const program = ['env', ...UNSET.flatMap((name) => ['-u', name]), 'TERM=xterm-256color', ...settings, ...command];
     this.tmux(
       ...['set', '-g', 'status', 'off', ';', 'set', '-g', 'history-limit', '50000', ';'],
