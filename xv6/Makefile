@@ -68,10 +68,10 @@ build/%.o: %.S Makefile
 
 -include $(wildcard build/*/*.d build/*/*/*.d)
 
-# gdb reads user/_name, so the disk's copy can do without debug info.
+# gdb reads user/_name, so the disk's copy keeps only what names the line of a fault.
 build/disk/_%: user/_%
 	@mkdir -p $(@D)
-	@$(OBJCOPY) --strip-debug $< $@
+	@$(OBJCOPY) --strip-debug $(addprefix --keep-section=.debug_,line line_str frame) $< $@
 
 fs.img: $(DISK_FILES) $(UPROGS)
 	$(DISK_TOOL) build $@ $(DISK_FILES)
