@@ -13,6 +13,8 @@ import { placeRegisters } from './registers.js';
 export interface Compiled extends FunctionSource {
   exits: SlowExit[];
   steps: number;
+  /** Its entry is the start of a loop that stays inside it. */
+  loops: boolean;
 }
 
 /** Undefined if the first instruction cannot be translated. */
@@ -30,5 +32,9 @@ export function compile(
   const stackWindow = groupAccesses(blocks, hints, new Set([...bulkLoops.values()].flatMap((loop) => loop.blocks)));
   const loadedOnEntry = placeRegisters(blocks);
   const source = emitRegion({ blocks, loadedOnEntry, stackWindow, bulkLoops }, `region_${hex(entry)}`, firstExitNumber);
-  return { ...source, steps: blocks.reduce((sum, block) => sum + block.steps.length, 0) };
+  return {
+    ...source,
+    steps: blocks.reduce((sum, block) => sum + block.steps.length, 0),
+    loops: blocks[0].backPredecessors.length > 0,
+  };
 }

@@ -18,6 +18,8 @@ export interface Surroundings {
   profile: Profile;
   debugPoints: DebugPoints;
   mode: number;
+  /** Whether a large region already loops from an address. Jumping to it is cheaper than making a second copy. */
+  startsLargeLoop(low: number): boolean;
 }
 
 /** One inlined call, or the outermost function. Each has its own copy of every step. */
@@ -67,6 +69,7 @@ class Explorer {
     let step = frame.steps.get(low);
     if (step && step.pc !== pc) return { exit: 'jump', pc };
     if (!step) {
+      if (from && frame.depth === 0 && this.surroundings.startsLargeLoop(low)) return { exit: 'jump', pc };
       const instruction = source.read(pc);
       if (!instruction || this.steps.length >= this.limit) return { exit: 'jump', pc };
       const unseen = onlyIfExecuted && !profile.wasExecuted(low, instruction.bits);

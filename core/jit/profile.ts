@@ -1,7 +1,7 @@
 const TABLE_BITS = 20;
 
 /** Starts of a block before it is translated. Translating costs about as much as interpreting this many times. */
-const HOT = 200;
+const HOT = 600;
 
 /** Programs share addresses, so the instruction's own bits are part of the key. A collision only costs time. */
 const indexOf = (low: number, bits: number): number =>
@@ -10,7 +10,7 @@ const indexOf = (low: number, bits: number): number =>
 /** What the interpreter has seen run. It steers what is translated, and never what the guest does. */
 export class Profile {
   private readonly executed = new Uint8Array(1 << TABLE_BITS);
-  private readonly heat = new Uint8Array(1 << TABLE_BITS);
+  private readonly heat = new Uint16Array(1 << TABLE_BITS);
 
   /** An eager profile calls everything executed and hot. */
   constructor(private readonly eager: boolean) {}

@@ -21,6 +21,7 @@ interface Region {
   readonly low: number;
   readonly mode: number;
   readonly steps: number;
+  readonly loops: boolean;
   readonly source: Source;
   readonly exits: readonly SlowExit[];
   readonly hints: Hints;
@@ -33,6 +34,7 @@ interface Region {
 /** When the table is full, all regions are dropped. That bounds memory whatever the guest does. */
 const MAX_REGIONS = 4096;
 const MAX_REGIONS_AT_ONE_ADDRESS = 24;
+const LARGE_LOOP = 100;
 /** A slow exit's number is its region's index above its place in the region. */
 const EXIT_BITS = 13;
 /** Doubles with each new translation of the same code. */
@@ -140,10 +142,31 @@ export class Translator {
     if (this.freeIndexes.length === 0 && this.regions.length === MAX_REGIONS) this.dropAll();
     const index = this.freeIndexes.at(-1) ?? this.regions.length;
     const source = new Source(ram, this.guards, this.mmu);
-    const compiled = compile(hart.x[PC], { source, profile, debugPoints, mode }, hints, index << EXIT_BITS);
+    const startsLargeLoop = (at: number): boolean =>
+      this.byEntry
+        .get(at)
+        ?.some((other) => other.loops && other.steps > LARGE_LOOP && other.mode === mode && !other.successor) ?? false;
+    const compiled = compile(
+      hart.x[PC],
+      { source, profile, debugPoints, mode, startsLargeLoop },
+      hints,
+      index << EXIT_BITS,
+    );
     if (!compiled || !source.claim()) return undefined;
-    const { exits, steps } = compiled;
-    const region: Region = { index, high, low, mode, steps, source, exits, hints, setbacks: 0, successor: undefined };
+    const { exits, steps, loops } = compiled;
+    const region: Region = {
+      index,
+      high,
+      low,
+      mode,
+      steps,
+      loops,
+      source,
+      exits,
+      hints,
+      setbacks: 0,
+      successor: undefined,
+    };
     this.table.set(index, instantiate(compiled, { memory: ram.memory }));
     this.freeIndexes.pop();
     this.regions[index] = region;

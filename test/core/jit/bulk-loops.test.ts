@@ -43,7 +43,13 @@ const SOURCE = `
 function bulkLoopsIn(machine, kernel, name) {
   const { address } = readSymbols(kernel).find((symbol) => symbol.name === name);
   const source = new Source(machine.ram, undefined, machine.harts[0].platform.mmu);
-  const first = discover(address, { source, profile: new Profile(true), debugPoints: machine.debugPoints, mode: 3 });
+  const first = discover(address, {
+    source,
+    profile: new Profile(true),
+    debugPoints: machine.debugPoints,
+    mode: 3,
+    startsLargeLoop: () => false,
+  });
   return findBulkLoops(buildControlFlow(first)).size;
 }
 
