@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { UserError } from '../../core/errors.js';
 import { parseAddress } from '../../gdbstub/transports/address.js';
 import { type Endpoint, TOKEN_VARIABLE } from '../../gdbstub/transports/endpoint.js';
+import { decodeText } from '../../grade/text/decode.js';
 import { cannotOpen } from './file-errors.js';
 
 export interface WebSocketSettings {
@@ -15,7 +16,7 @@ export interface WebSocketSettings {
 export function readPem(what: string, path: string): string {
   let text: string;
   try {
-    text = readFileSync(path, 'utf8');
+    text = decodeText(readFileSync(path));
   } catch (error) {
     throw cannotOpen(what, path, error);
   }

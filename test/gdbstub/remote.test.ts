@@ -1,7 +1,7 @@
 // The commands and transports around the stub, as users meet them.
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { WebSocket } from 'ws';
@@ -112,6 +112,8 @@ test('the bridge serves an IDE over wss, one client after another', async () => 
   execFileSync('openssl', [...request.split(' '), 'subjectAltName=IP:127.0.0.1', '-out', cert, '-keyout', key], {
     stdio: 'pipe',
   });
+  // As PowerShell's redirection would save it.
+  writeFileSync(cert, `\ufeff${readFileSync(cert, 'utf8').replaceAll('\n', '\r\n')}`, 'utf16le');
   await expect(serveWebSocket({ cert: key, key: cert })).rejects.toThrow('matching PEM pair');
   const { address, server } = await serveWebSocket({ cert, key, token: 'sesame' });
   await expectRefusal(xv6lab(['bridge', address]), 2, 'with --ca FILE');
