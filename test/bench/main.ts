@@ -4,10 +4,25 @@ import { cpus } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Command, Option } from 'commander';
 import { boot, breakpoint, compute, harts, idle, longRun, usertests } from './emulator.js';
+import { coordinator, deep, reverse, terminal, throughput } from './features.js';
 import { grade } from './grading.js';
 import { printHeading } from './table.js';
 
-const PARTS = { usertests, boot, idle, compute, harts, 'long-run': longRun, breakpoint, grade };
+const PARTS = {
+  usertests,
+  boot,
+  idle,
+  compute,
+  harts,
+  'long-run': longRun,
+  breakpoint,
+  terminal,
+  reverse,
+  deep,
+  grade,
+  throughput,
+  coordinator,
+};
 
 const program = new Command('npm run bench --')
   .argument('<dir>', 'a built checkout')
