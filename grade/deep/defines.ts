@@ -29,7 +29,10 @@ export class Defines {
   /** Conditionals are ignored, and the first definition of a name counts. */
   constructor(headers: readonly string[]) {
     for (const header of headers) {
-      const code = header.replace(/\r\n?/g, '\n').replaceAll('\\\n', '').replace(COMMENT, ' ');
+      const code = header
+        .replace(/\r\n?|\ufeff/g, '\n')
+        .replaceAll('\\\n', '')
+        .replace(COMMENT, ' ');
       for (const [, name, text] of code.matchAll(DEFINE)) this.define(name, text);
       for (const [, body] of code.matchAll(ENUM)) this.defineEnum(body);
     }

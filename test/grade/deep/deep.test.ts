@@ -1,0 +1,106 @@
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { bundledCheckout } from '../../../grade/checkout/checkout.js';
+import { deepCheckNames, PROGRAM_FOLDER, readProgram } from '../../../grade/deep/catalog.js';
+import { runDeepChecks } from '../../../grade/deep/run.js';
+import { deepResultSchema } from '../../../grade/deep/schema.js';
+import { formatDeepResult } from '../../../grade/deep/text.js';
+import { readTranscript } from '../../../grade/deep/transcript.js';
+import { loadSystem } from '../../../grade/system.js';
+import { buildFaultyKernel } from '../explain/faulty-kernel.js';
+
+const STALE = 'the prebuilt program is out of date: run "make -C grade/deep/program"';
+const scratch = mkdtempSync(join(tmpdir(), 'xv6lab-deep-'));
+afterAll(() => rmSync(scratch, { recursive: true }));
+
+const make = (...words) => execFileSync('make', ['-s', ...words], { cwd: PROGRAM_FOLDER, encoding: 'utf8' });
+const failures = (results) => results.filter(({ status }) => status === 'fail');
+
+test('the prebuilt program was made from these sources', () => {
+  const [shipped, current] = [readFileSync(join(PROGRAM_FOLDER, 'prebuilt/stamp'), 'utf8'), make('stamp')];
+  const sourcesIn = (stamp) => stamp.split('\n').slice(0, 2);
+  expect(sourcesIn(current), STALE).toEqual(sourcesIn(shipped));
+  // Another toolchain makes other bytes, but must still build it.
+  make('xv6', `OUT=${join(scratch, 'rebuilt')}`);
+  if (current === shipped) expect(readFileSync(join(scratch, 'rebuilt')).equals(readProgram()), STALE).toBe(true);
+});
+
+test('every check passes on Linux', () => {
+  const program = join(scratch, 'deepcheck');
+  make('host', `OUT=${program}`);
+  const verdictOf = (name) => readTranscript(execFileSync(program, [name], { cwd: scratch, encoding: 'utf8' })).verdict;
+  expect(deepCheckNames().length).toBeGreaterThan(40);
+  expect(deepCheckNames().filter((name) => verdictOf(name) !== 'pass')).toEqual([]);
+});
+
+test('every check passes on our kernel', async () => {
+  const seen = [];
+  const results = await runDeepChecks(loadSystem(bundledCheckout()), {}, { onResult: ({ name }) => seen.push(name) });
+  expect(failures(results)).toEqual([]);
+  expect(seen).toEqual(deepCheckNames());
+  expect(deepResultSchema.array().parse(results)).toEqual(results);
+});
+
+describe('a kernel with other numbers', () => {
+  let faulty: ReturnType<typeof buildFaultyKernel>;
+
+  beforeAll(() => {
+    faulty = buildFaultyKernel((header) =>
+      header
+        .replace('SYS_mmap 22', 'SYS_mmap 31')
+        .replace('SYS_munmap 23', 'SYS_munmap 22')
+        .replace('MAP_SHARED 1', 'MAP_SHARED (1 << 4)')
+        .replace('MAP_PRIVATE 2', 'MAP_PRIVATE 0x1'),
+    );
+  });
+
+  const check = (fault, only) => runDeepChecks(faulty.with(fault), faulty.headers, { only });
+
+  test('passes, once its constants are known', async () => {
+    const only = ['write_back_on_exit', 'private_kept_back'];
+    expect(failures(await check('NONE', only))).toEqual([]);
+    expect(failures(await runDeepChecks(faulty.with('NONE'), {}, { only }))).toHaveLength(2);
+  });
+
+  test.each([
+    ['NO_WRITE_BACK', 'write_back_on_exit', "byte 4096 of the file holds the file's old content"],
+    ['ALL_WRITABLE', 'store_read_only', 'the store to the read-only page went through, and the process lived'],
+    ['LOST_ON_FORK', 'fork_inherits_private', 'the process was killed while loading bytes 0 to 4095 of the mapping'],
+    ['OFFSET_FORGOTTEN', 'unmap_head', 'byte 4096 of the mapping holds what belongs at byte 0'],
+    ['HANG', 'unmap_tail', 'the machine hung while unmapping bytes 8192 to 12287 of the mapping'],
+    ['PAGE_LEAK', 'page_leak', 'about 384 pages were never freed'],
+  ])('%s fails %s', async (fault, name, saw) => {
+    expect(await check(fault, [name])).toMatchObject([{ name, status: 'fail', saw }]);
+  });
+
+  test('a panic costs only its own check, and is explained', async () => {
+    const [head, tail] = await check('PANIC', ['unmap_head', 'unmap_tail']);
+    expect([head.status, tail.status]).toEqual(['fail', 'pass']);
+    expect(head.explanation.location).toMatchObject(faulty.places.PANIC);
+    expect(formatDeepResult(head).split('\n')).toEqual([
+      'unmap_head: FAIL (the handout requires it)',
+      '  did:      unmaps the first of 3 pages, then loads from the others for the first time',
+      "  expected: they hold the file's second and third pages",
+      '  saw:      the kernel stopped with "panic: cannot trim" while unmapping bytes 0 to 4095 of the mapping',
+      expect.stringMatching(/^ {2}why: {6}Kernel panic "cannot trim" in space_remove .* during munmap\(/),
+    ]);
+  });
+
+  test('a check that must end in a kill does not pass by an earlier one', async () => {
+    expect(await check('FAULT_FATAL', ['load_after_unmap'])).toMatchObject([
+      { status: 'fail', saw: 'the process was killed while loading bytes 0 to 8191 of the mapping' },
+    ]);
+  });
+
+  test('a kernel with no mmap fails every check, and says why', async () => {
+    const system = faulty.with('NONE');
+    const kernel = Buffer.from(system.kernel.toString('latin1').replaceAll('sys_mmap\0', 'sys_nmap\0'), 'latin1');
+    const results = await runDeepChecks({ ...system, kernel }, {});
+    expect(new Set(results.map(({ status, saw }) => `${status}: ${saw}`))).toEqual(
+      new Set(['fail: the kernel has no system call mmap']),
+    );
+  });
+});
