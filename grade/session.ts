@@ -45,7 +45,6 @@ export class Session {
   /** The machine has given up the thread for a moment, or a command has ended: the time to show output. */
   readonly onBreath = new Listeners<[]>();
   private readonly diagnoser: Diagnoser;
-  private readonly watchers: (() => Verdict | undefined)[] = [];
   private readonly signal: AbortSignal | undefined;
   /** All before the present exchange, one letter for each byte. */
   private earlier = '';
@@ -66,11 +65,6 @@ export class Session {
   /** Every byte that the guest has printed. */
   get console(): Uint8Array {
     return Buffer.from(this.earlier + this.exchange.printed, 'latin1');
-  }
-
-  /** Adds a judge that is asked after each stretch of running, and can end the command. */
-  watch(watcher: () => Verdict | undefined): void {
-    this.watchers.push(watcher);
   }
 
   /** Runs to the first prompt. */
@@ -194,7 +188,7 @@ export class Session {
     // A file can hold "$ " too. The real prompt is followed by silence.
     const settled = stop.reason === 'idle' || machine.steps - exchange.lastOutput.steps >= STRETCH_STEPS;
     if (settled && exchange.endsInPrompt && machine.unreadKeys === 0) return { ending: 'prompt' };
-    return this.diagnoser.isStuck() ? this.judgeStuck() : this.watchers.map((watcher) => watcher()).find(Boolean);
+    return this.diagnoser.isStuck() ? this.judgeStuck() : undefined;
   }
 
   /** The console tells why a guest will do no more. */

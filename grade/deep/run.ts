@@ -1,6 +1,5 @@
 // Runs the deep checks on a built system: one boot, and then each check from a snapshot of the first prompt.
 import { withFiles } from '../add-files.js';
-import { Diagnoser } from '../explain/diagnoser.js';
 import type { Explanation } from '../explain/schema.js';
 import { quoteLine } from '../judge.js';
 import type { Limits } from '../limits.js';
@@ -20,10 +19,8 @@ export interface DeepOptions extends SessionOptions {
 
 type Finding = Pick<DeepResult, 'status' | 'saw' | 'explanation'>;
 
-/** The longest check fills all memory twice, which takes a course kernel about 3 billion instructions. */
-const CHECK_LIMITS: Partial<Limits> = { steps: 20e9, idleSeconds: 30, outputBytes: 4 << 20 };
-/** The longest system call, which fills all memory once, takes about 12 seconds of guest time. */
-const LONGEST_CALL_SECONDS = 20;
+/** On a course kernel, the longest check takes about 3 billion instructions and the longest system call about 1. */
+const CHECK_LIMITS: Partial<Limits> = { steps: 20e9, stalledSteps: 2e9, idleSeconds: 30, outputBytes: 4 << 20 };
 
 const failure = (saw: string, explanation?: Explanation): Finding => ({
   status: 'fail',
@@ -38,11 +35,11 @@ function describeStop({ ending, reason }: Outcome, explanation: Explanation | un
   return crashed ? 'the kernel crashed' : 'the machine hung';
 }
 
-function judge(outcome: Outcome, diagnoser: Diagnoser): Finding {
+function judge(outcome: Outcome, session: Session): Finding {
   const { verdict, step, saw } = readTranscript(outcome.output);
   const hung = outcome.ending !== 'prompt';
   if (verdict === 'pass' && !hung) return { status: 'pass', saw: 'what was expected' };
-  const explanation = diagnoser.explain({ hung });
+  const explanation = session.explain();
   const during = step ? ` while ${step}` : '';
   // The first thing to go wrong comes first, though the kernel may go on to crash as the process exits.
   const stop = hung && describeStop(outcome, explanation);
@@ -59,25 +56,15 @@ export async function runDeepChecks(
   { only, onResult, ...options }: DeepOptions = {},
 ): Promise<DeepResult[]> {
   const { file, missingCalls } = fitProgram(built.kernel, headers);
-  const system = withFiles(built, [[PROGRAM_NAME, file]]);
-  const session = new Session(system, options);
-  const diagnoser = new Diagnoser(session.machine, { disk: system.disk });
-  let booted = false;
-  session.watch(() => {
-    if (diagnoser.isStuck()) return { ending: 'hang' };
-    return booted && diagnoser.quietSeconds > LONGEST_CALL_SECONDS ? { ending: 'timeout' } : undefined;
-  });
-
+  const session = new Session(withFiles(built, [[PROGRAM_NAME, file]]), options);
   let obstacle = missingCalls.length > 0 ? `the kernel has no system call ${missingCalls.join(' or ')}` : undefined;
   if (!obstacle && (await session.boot()).ending !== 'prompt') {
-    obstacle = `xv6 did not boot. ${diagnoser.explain({ hung: true })?.summary ?? ''}`.trim();
+    obstacle = `xv6 did not boot. ${session.explain()?.summary ?? ''}`.trim();
   }
-  booted = true;
-  const start = { session: session.save(), diagnoser: diagnoser.save() };
+  const start = session.save();
   const attempt = async ({ name }: DeepCheck): Promise<Finding> => {
-    session.restore(start.session);
-    diagnoser.restore(start.diagnoser);
-    return judge(await session.run(`${PROGRAM_NAME} ${name}`, CHECK_LIMITS), diagnoser);
+    session.restore(start);
+    return judge(await session.run(`${PROGRAM_NAME} ${name}`, CHECK_LIMITS), session);
   };
 
   const results: DeepResult[] = [];
@@ -86,7 +73,7 @@ export async function runDeepChecks(
     const { name, ...description } = check;
     const result = { name, status, ...description, ...details };
     results.push(result);
-    onResult?.(result, () => session.record(`${name}: ${result.saw}`));
+    onResult?.(result, () => session.record(`${name}: ${result.saw}`, result.explanation));
   }
   return results;
 }

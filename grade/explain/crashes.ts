@@ -1,7 +1,7 @@
 // Explains the failures that happen at one instruction: a panic, a fault in the kernel, a fault that kills a process.
 import type { PanicLine } from './event-log.js';
 import { describeFault } from './fault.js';
-import { ENDLESS_FAULTS } from './hang-watch.js';
+import { REPEATED_FAULTS } from './hang-watch.js';
 import { hintFor } from './panic-hints.js';
 import type { Explanation, Thread } from './schema.js';
 import type { Flow, Survey } from './survey.js';
@@ -40,8 +40,8 @@ export function findPanic(survey: Survey, hung: boolean): Panic | undefined {
   return isLastWord ? { flow: flows[last.hart], line: last } : undefined;
 }
 
-function explainKernelFault(survey: Survey, hartId: number): Explanation {
-  const { fault, faultRepeats } = survey.events.harts[hartId];
+function explainKernelFault(survey: Survey, hartId: number, notes: string[] = []): Explanation {
+  const { fault } = survey.events.harts[hartId];
   const kernelFault = describeFault(fault, 'kernel');
   const flow = survey.flowOn(survey.machine.harts[hartId], registersOf(fault));
   const thread = { ...survey.describe(flow, 'faulted in the kernel'), kernelFault };
@@ -49,7 +49,6 @@ function explainKernelFault(survey: Survey, hartId: number): Explanation {
   const frames = thread.kernelBacktrace.slice(survey.kernel.isCode(flow.stack[0].pc) || !flow.stack[1] ? 0 : 1);
   const reason = kernelFault.reason ? ` (${kernelFault.reason})` : '';
   const summary = `Kernel fault: ${nameFault(kernelFault)}${reason}${inCall(frames)}${during(thread)}.`;
-  const notes = faultRepeats >= ENDLESS_FAULTS ? ['The trap handler never got past it, so nothing was printed.'] : [];
   return { ...explanation('kernel-fault', summary, frames[0], [thread], notes), step: fault.scene?.step };
 }
 
@@ -57,8 +56,9 @@ export function explainKernelCrash(survey: Survey, hung: boolean): Explanation |
   const { harts } = survey.events;
   const panic = findPanic(survey, hung);
   if (!panic) {
-    const storming = harts.findIndex(({ fault, faultRepeats }) => fault.used && faultRepeats >= ENDLESS_FAULTS);
-    return storming < 0 ? undefined : explainKernelFault(survey, storming);
+    const storming = harts.findIndex(({ fault, faultRepeats }) => fault.used && faultRepeats >= REPEATED_FAULTS);
+    const note = 'The trap handler never got past it, so nothing was printed.';
+    return hung && storming >= 0 ? explainKernelFault(survey, storming, [note]) : undefined;
   }
   const { flow, line } = panic;
   const message = line?.message;

@@ -4,7 +4,7 @@ import { explainFaultLoop, explainKernelCrash, explainKills, findPanic } from '.
 import { explainDoubleFree } from './double-free.js';
 import type { Events } from './event-log.js';
 import { FreeList } from './free-list.js';
-import { type HangState, HangWatch } from './hang-watch.js';
+import { type HangState, HangWatch, REPEATED_FAULTS } from './hang-watch.js';
 import { Hang } from './hangs.js';
 import { History } from './history.js';
 import type { Explanation } from './schema.js';
@@ -24,8 +24,6 @@ export interface DiagnoserState {
 /** Freeing a page twice loses most of the free list, so a list longer than this share of RAM clears the allocator. */
 const HEALTHY_SHARE = 0.9;
 const SCARCE_PAGES = 64;
-/** Once a run has hung, this many show that it hung on the fault. */
-const REPEATED_FAULTS = 4;
 
 /** Watches a machine from before its first step. It only reads, so the run is the same with it and without. */
 export class Diagnoser {

@@ -1,7 +1,7 @@
 // Notes, as a machine runs, the few things that cannot be read from it afterwards.
 import type { Hart } from '../../core/cpu/hart.js';
 import { Cause, Mode } from '../../core/cpu/privileged.js';
-import { PC, Slot } from '../../core/cpu/state.js';
+import { Slot } from '../../core/cpu/state.js';
 import type { Machine } from '../../core/machine.js';
 import { rootTable } from '../../core/mmu/address-translator.js';
 import { NO_SLOT, type ProcessTable } from './process-table.js';
@@ -28,6 +28,8 @@ export interface HartLog {
   fault: TrapRecord;
   /** How often the handler has itself faulted since, or the same instruction has again. */
   faultRepeats: number;
+  /** The hart's count of instructions at the latest of those. */
+  faultRetired: number;
   /** The last interrupt that came while it ran no process. */
   interrupt: TrapRecord;
   /** What it has printed of its current line. Harts that print at once mix their text on the console. */
@@ -64,8 +66,8 @@ const KEPT = 8;
 const MAX_LINE = 400;
 const NEWLINE = 10;
 const PANIC_PREFIX = 'panic: ';
-/** A trap vector saves the registers within this many bytes of code. */
-export const VECTOR_BYTES = 256;
+/** No handler saves the registers, mends a fault and returns in fewer instructions. */
+const SHORTEST_HANDLER = 100;
 
 export class EventLog {
   events: Events;
@@ -95,6 +97,7 @@ export class EventLog {
       harts: harts.map(() => ({
         fault: emptyRecord(),
         faultRepeats: 0,
+        faultRetired: 0,
         interrupt: emptyRecord(),
         line: '',
       })),
@@ -160,9 +163,10 @@ export class EventLog {
 
   private kernelFaulted(hart: Hart, root: number): void {
     const log = this.events.harts[hart.id];
-    const inVector = (hart.words[2 * PC] - this.events.kernelVector) >>> 0 < VECTOR_BYTES;
+    const isInHandler = hart.retired - log.faultRetired < SHORTEST_HANDLER;
+    log.faultRetired = hart.retired;
     // A handler that faults only hides the fault that started it.
-    if (log.fault.used && (inVector || repeats(log.fault, hart))) {
+    if (log.fault.used && (isInHandler || repeats(log.fault, hart))) {
       log.faultRepeats++;
     } else {
       this.recorder.record(log.fault, hart, 0, root);

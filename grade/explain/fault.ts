@@ -43,11 +43,12 @@ function pageTableReason({ outcome, entries }: FaultScene, cause: number, side: 
   return flags & needed.bit ? undefined : `the page is not ${needed.ability}`;
 }
 
-function pointerReason(address: bigint, sp: bigint, side: Side): string | undefined {
+function pointerReason(address: bigint, sp: bigint, { stackLength }: FaultScene, side: Side): string | undefined {
   const page = BigInt(PAGE_BYTES);
   // User programs are linked at address 0, but their code is not what a pointer to data means.
   if (address < page) return address === 0n ? 'a null pointer' : `a null pointer plus ${address}`;
-  if (address >= sp && address < sp + page) return `the ${side} stack has overflowed`;
+  const isInStackPage = address / page === sp / page || (stackLength === 0 && address < sp + page);
+  if (address >= sp && isInStackPage) return `the ${side} stack has overflowed`;
   return JUNK[hex(address, 16).slice(0, 12)];
 }
 
@@ -78,7 +79,7 @@ export function describeFault(record: TrapRecord, side: Side): Fault {
   if (!scene || !(PAGE_FAULTS[cause] || isAccessFault || MISALIGNED.includes(cause))) return fault;
   const address = trapValueOf(record);
   const reason = [
-    !MISALIGNED.includes(cause) && pointerReason(address, sp, side),
+    !MISALIGNED.includes(cause) && pointerReason(address, sp, scene, side),
     isAccessFault ? 'no memory or device answers at its physical address' : pageTableReason(scene, cause, side),
   ]
     .filter(Boolean)

@@ -13,7 +13,11 @@ export interface HangState {
 }
 
 /** A lazy allocator that leaks a page each time runs out of memory, and so gets somewhere, sooner than this. */
-export const ENDLESS_FAULTS = 50_000;
+const ENDLESS_FAULTS = 50_000;
+/** A handler on an overflowed stack faults its way down to the next stack, and then prints, sooner than this. */
+const ENDLESS_KERNEL_FAULTS = 2000;
+/** Once a run has hung, this many show that it hung on the fault. */
+export const REPEATED_FAULTS = 4;
 
 const IDLE_SECONDS = 2;
 /** A process that could make progress may first have to wait out a time slice of each of the others. */
@@ -43,7 +47,8 @@ export class HangWatch {
     if (events.progress !== state.progress) {
       Object.assign(state, { progress: events.progress, progressAt: now, idleSince: undefined });
     }
-    if (events.harts.some(({ fault, faultRepeats }) => fault.used && faultRepeats >= ENDLESS_FAULTS)) return true;
+    if (events.harts.some(({ fault, faultRepeats }) => fault.used && faultRepeats >= ENDLESS_KERNEL_FAULTS))
+      return true;
     if (this.repeatedFault(ENDLESS_FAULTS) >= 0) return true;
     const activities = machine.harts.map((hart) => machine.activityOf(hart));
     if (activities.includes('running')) return false;

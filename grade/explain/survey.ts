@@ -5,7 +5,7 @@ import { RA, Slot, SP } from '../../core/cpu/state.js';
 import { activeRoot, physicalAddress, readMemory } from '../../core/inspect.js';
 import type { Machine } from '../../core/machine.js';
 import { rootTable } from '../../core/mmu/address-translator.js';
-import { EventLog, type Events, entryOf, VECTOR_BYTES } from './event-log.js';
+import { EventLog, type Events, entryOf } from './event-log.js';
 import { describeFault } from './fault.js';
 import { kernelWord, wordOf } from './memory.js';
 import { NO_SLOT, type Process, ProcessTable } from './process-table.js';
@@ -39,6 +39,8 @@ export interface Flow {
 type UserSide = Pick<Thread, 'program' | 'systemCall' | 'userFault' | 'userBacktrace'>;
 
 const CODE_SAMPLE_BYTES = 32;
+/** A trap vector calls its handler within this many bytes of code. */
+const VECTOR_BYTES = 256;
 
 const paged = (root: number): number | undefined => (root < 0 ? undefined : root);
 

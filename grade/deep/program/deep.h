@@ -51,6 +51,8 @@ int open_file(const char *path, int flags);
 char *map(int fd, long length, int prot, int flags);
 // Makes DATA with this many pages of ORIGINAL, maps all of it, and closes the descriptor.
 char *map_new_file(long pages, int prot, int flags);
+// Makes DATA, and shows that it can be mapped: a kernel that refuses everything must not pass for a careful one.
+void make_mappable_file(void);
 // Offsets count from `base`, the start of the mapping as it was made.
 void unmap(char *base, long from, long to);
 void store(char *base, long from, long to, int version);

@@ -48,12 +48,19 @@ char *map_new_file(long pages, int prot, int flags) {
 void unmap(char *base, long from, long to) {
   step("unmapping bytes %ld to %ld of the mapping", from, to - 1);
   long result = munmap(base + from, to - from);
-  if (result != 0) fail("munmap of bytes %ld to %ld returned %ld", from, to - 1, result);
+  // The handout does not say what success returns; unmap_returns_zero looks at that.
+  if (result < 0) fail("munmap of bytes %ld to %ld returned %ld", from, to - 1, result);
 }
 
 void store(char *base, long from, long to, int version) {
   step("storing to bytes %ld to %ld of the mapping", from, to - 1);
   fill(base, from, to, version);
+}
+
+void make_mappable_file(void) {
+  char *base = map_new_file(1, PROT_READ, MAP_PRIVATE);
+  expect_memory(base, 0, PAGE, ORIGINAL);
+  unmap(base, 0, PAGE);
 }
 
 // Names what the wrong bytes are, where they are something known.

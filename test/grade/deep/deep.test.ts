@@ -4,11 +4,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { bundledCheckout } from '../../../grade/checkout/checkout.js';
-import { deepCheckNames, PROGRAM_FOLDER, readProgram } from '../../../grade/deep/catalog.js';
+import { deepCheckNames, deepChecks, PROGRAM_FOLDER, readProgram } from '../../../grade/deep/catalog.js';
 import { runDeepChecks } from '../../../grade/deep/run.js';
 import { deepResultSchema } from '../../../grade/deep/schema.js';
 import { formatDeepResult } from '../../../grade/deep/text.js';
 import { readTranscript } from '../../../grade/deep/transcript.js';
+import { PACKAGE_ROOT } from '../../../grade/package-root.js';
 import { loadSystem } from '../../../grade/system.js';
 import { buildFaultyKernel } from '../explain/faulty-kernel.js';
 
@@ -103,4 +104,12 @@ describe('a kernel with other numbers', () => {
       new Set(['fail: the kernel has no system call mmap']),
     );
   });
+});
+
+test('the manual lists every check in its column', () => {
+  const manual = readFileSync(join(PACKAGE_ROOT, 'docs/diagnosis.md'), 'utf8');
+  const rows = manual.slice(manual.indexOf('| Subject |')).split('\n\n')[0].split('\n');
+  const listed = (column) => rows.flatMap((row) => row.split('|')[column].match(/(?<=`)\w+(?=`)/g) ?? []).sort();
+  const requiredBy = (whom) => deepChecks().flatMap((check) => (check.requiredBy === whom ? [check.name] : []));
+  expect([listed(2), listed(3)]).toEqual([requiredBy('handout').sort(), requiredBy('posix').sort()]);
 });

@@ -14,13 +14,11 @@ beforeAll(() => {
   faulty = buildFaultyKernel();
 });
 
-async function run(system, command, limits = { seconds: 30 }) {
+async function run(system, command, limits = { seconds: 60, steps: 300e6 }) {
   const session = new Session(system);
-  const diagnoser = new Diagnoser(session.machine, { disk: system.disk });
-  session.watch(() => (diagnoser.isStuck() ? { ending: 'hang' } : undefined));
   await session.boot();
   const outcome = await session.run(command, limits);
-  const explanation = diagnoser.explain({ hung: outcome.ending !== 'prompt' });
+  const explanation = session.explain();
   if (explanation) expect(explanationSchema.parse(JSON.parse(JSON.stringify(explanation)))).toEqual(explanation);
   return { ...outcome, explanation, session };
 }

@@ -20,10 +20,18 @@ CHECK(unmap_tail, handout, "unmaps the last of 3 pages, then loads from the othe
 }
 
 CHECK(unmap_untouched, handout, "unmaps a shared, writable mapping that it never touched",
-      "munmap returns 0, and the file is as it was") {
+      "munmap succeeds, and the file is as it was") {
   char *base = map_new_file(3, PROT_READ | PROT_WRITE, MAP_SHARED);
   unmap(base, 0, 3 * PAGE);
   expect_file(DATA, 0, 3 * PAGE, ORIGINAL);
+}
+
+CHECK(unmap_returns_zero, posix, "unmaps a whole mapping", "munmap returns 0") {
+  char *base = map_new_file(1, PROT_READ, MAP_PRIVATE);
+  expect_memory(base, 0, PAGE, ORIGINAL);
+  step("unmapping it");
+  long result = munmap(base, PAGE);
+  if (result != 0) fail("munmap returned %ld", result);
 }
 
 CHECK(unmap_hole, posix, "unmaps the middle one of 3 pages", "the pages on both sides stay mapped") {

@@ -119,7 +119,7 @@ CHECK(clean_page_kept_back, posix, "only loads from a shared page, changes the f
 }
 
 CHECK(shared_read_only, handout, "maps a read-only descriptor shared with PROT_READ, loads from it, and unmaps it",
-      "munmap returns 0, and the file is as it was") {
+      "munmap succeeds, and the file is as it was") {
   make_file(DATA, PAGE, ORIGINAL);
   char *base = map(open_file(DATA, O_RDONLY), PAGE, PROT_READ, MAP_SHARED);
   expect_memory(base, 0, PAGE, ORIGINAL);

@@ -7,7 +7,7 @@ static void expect_refusal(const char *what, long length, int prot, int flags, i
 }
 
 static int open_new_file(int flags) {
-  make_file(DATA, PAGE, ORIGINAL);
+  make_mappable_file();
   return open_file(DATA, flags);
 }
 
@@ -27,6 +27,7 @@ CHECK(bad_length, posix, "calls mmap with lengths 0 and -4096", "each call retur
 
 CHECK(bad_file_kind, posix, "calls mmap on a pipe", "the call returns -1") {
   int ends[2];
+  make_mappable_file();
   if (pipe(ends) < 0) fail("pipe returned -1");
   expect_refusal("a pipe", PAGE, PROT_READ, MAP_PRIVATE, ends[0]);
 }
@@ -35,7 +36,8 @@ CHECK(unreadable_file, posix, "calls mmap with PROT_READ on a write-only descrip
   expect_refusal("a write-only descriptor", PAGE, PROT_READ, MAP_PRIVATE, open_new_file(O_WRONLY));
 }
 
-CHECK(unwritable_file, handout, "asks for a shared, writable mapping of a read-only descriptor", "the call returns -1") {
+CHECK(unwritable_file, handout, "asks for a shared, writable mapping of a read-only descriptor",
+      "the call returns -1") {
   expect_refusal("a read-only descriptor", PAGE, PROT_READ | PROT_WRITE, MAP_SHARED, open_new_file(O_RDONLY));
 }
 

@@ -14,7 +14,7 @@ static char *map_in_round(long round, int fd, long pages) {
 }
 
 static void unmap_in_round(long round, char *start, long pages) {
-  if (munmap(start, pages * PAGE) != 0) fail("munmap failed in round %ld", round);
+  if (munmap(start, pages * PAGE) < 0) fail("munmap failed in round %ld", round);
 }
 
 static char *map_and_close(long round, long pages) {
@@ -44,7 +44,9 @@ static void in_children(long rounds, void (*work)(void)) {
 
 static void map_and_unmap_six(void) {
   step("mapping and unmapping in rounds");
-  for (long round = rounds_done + 1; round <= rounds_done + 6; round++) unmap_in_round(round, map_and_close(round, 1), 1);
+  for (long round = rounds_done + 1; round <= rounds_done + 6; round++) {
+    unmap_in_round(round, map_and_close(round, 1), 1);
+  }
 }
 
 static void map_six(void) {
@@ -66,7 +68,7 @@ CHECK(file_leak_on_exit, handout, "opens, maps and closes a file 120 times, in p
 
 CHECK(file_leak_on_refusal, handout, "has mmap refuse a newly opened file, 120 times",
       "every open works, since a refused mmap keeps no reference to the file") {
-  make_file(DATA, PAGE, ORIGINAL);
+  make_mappable_file();
   step("calling mmap in rounds");
   for (long round = 1; round <= FILE_ROUNDS; round++) {
     int fd = open(DATA, O_RDONLY);
