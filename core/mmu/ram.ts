@@ -2,7 +2,10 @@ import { PAGE_BYTES, PAGE_SHIFT, RAM_AT, RAM_BASE } from '../layout.js';
 
 const WASM_PAGE_BYTES = 0x10000;
 
-/** A page's bytes, or the one byte that fills it. Never changed, so snapshots share them. */
+/**
+ * The one byte that fills a page, or its first bytes, the last of which fills the rest: a free page is often a pointer
+ * and then filler. Never changed, so snapshots share them.
+ */
 export type PageImage = Uint8Array | number;
 
 /** The page of RAM that holds an offset in linear memory. */
@@ -51,8 +54,12 @@ export class Ram {
       const image = images[page];
       if (!this.dirty[page] && image === (this.images?.[page] ?? 0)) continue;
       const at = offsetOfPage(page);
-      if (typeof image === 'number') this.bytes.fill(image, at, at + PAGE_BYTES);
-      else this.bytes.set(image, at);
+      if (typeof image === 'number') {
+        this.bytes.fill(image, at, at + PAGE_BYTES);
+      } else {
+        this.bytes.set(image, at);
+        this.bytes.fill(image[image.length - 1], at + image.length, at + PAGE_BYTES);
+      }
     }
     this.dirty.fill(0);
     this.images = images;
@@ -61,10 +68,9 @@ export class Ram {
   private imageOf(page: number): PageImage {
     const { bytes, words } = this;
     const at = offsetOfPage(page);
-    const filler = Math.imul(bytes[at], 0x01010101);
-    for (let word = at >> 2, end = (at + PAGE_BYTES) >> 2; word < end; word++) {
-      if (words[word] !== filler) return bytes.slice(at, at + PAGE_BYTES);
-    }
-    return bytes[at];
+    const filler = Math.imul(bytes[at + PAGE_BYTES - 1], 0x01010101);
+    let end = at + PAGE_BYTES;
+    while (end > at && words[(end >> 2) - 1] === filler) end -= 4;
+    return end === at ? bytes[at] : bytes.slice(at, Math.min(end + 1, at + PAGE_BYTES));
   }
 }
