@@ -117,7 +117,7 @@ export class Diagnoser {
         'The list of free pages is damaged: a freed page was written to, or harts changed the list at once.',
       );
     } else if (pages.size < SCARCE_PAGES && this.survey.events.trails.some(({ call }) => call.used)) {
-      symptom?.notes.push(`Only ${pages.size} pages of memory are free.`);
+      symptom?.notes.push(`The list of free pages has only ${pages.size} left.`);
     }
     return symptom;
   }

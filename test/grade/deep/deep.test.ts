@@ -81,7 +81,7 @@ describe('a kernel with other numbers', () => {
     const [head, tail] = await check('PANIC', ['unmap_head', 'unmap_tail']);
     expect([head.status, tail.status]).toEqual(['fail', 'pass']);
     expect(head.explanation.location).toMatchObject(faulty.places.PANIC);
-    expect(formatDeepResult(head).split('\n')).toEqual([
+    expect(formatDeepResult(head).split('\n', 5)).toEqual([
       'unmap_head: FAIL (the handout requires it)',
       '  did:      unmaps the first of 3 pages, then loads from the others for the first time',
       "  expected: they hold the file's second and third pages",

@@ -1,8 +1,11 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Machine } from '../../../core/machine.js';
 import { Diagnoser } from '../../../grade/explain/diagnoser.js';
 import { explanationSchema } from '../../../grade/explain/schema.js';
 import { formatExplanation } from '../../../grade/explain/text.js';
+import { PACKAGE_ROOT } from '../../../grade/package-root.js';
 import { Session } from '../../../grade/session.js';
 import { createMachine } from '../../../grade/system.js';
 import { compileGuest } from '../../support/cross-compiler.js';
@@ -108,6 +111,8 @@ test('a killed process has its backtrace and page table, though its memory is go
   ]);
   expect(userFault.walk.at(-1).flags).toMatch(/^-/);
   expect(functionsOf(userBacktrace)).toEqual(expect.arrayContaining(['holds', 'main']));
+  const { file, line } = explanation.location;
+  expect(readFileSync(join(PACKAGE_ROOT, 'xv6', file), 'utf8').split('\n')[line - 1]).toContain('memory[from] ==');
 });
 
 test('a fault that the kernel never mends ends the run', async () => {

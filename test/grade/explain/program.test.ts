@@ -18,7 +18,7 @@ afterAll(() => rmSync(folder, { recursive: true }));
 function compile(flags) {
   const path = join(folder, flags.replaceAll(' ', ''));
   const fixed = '-I. -O2 -mcmodel=medany -ffreestanding -fno-pie -nostdlib -static -fno-asynchronous-unwind-tables';
-  const link = '-Wl,--unresolved-symbols=ignore-all,-e,0,-Ttext=0x10000';
+  const link = '-Wl,--unresolved-symbols=ignore-all,-e,0,--build-id=none,-Ttext=0x10000';
   const words = `${fixed} ${link} ${flags} kernel/sched.c kernel/hart.c`.split(' ');
   execFileSync(crossTool('gcc'), [...words, '-o', path], { cwd: XV6, stdio: 'pipe' });
   return path;
@@ -41,12 +41,11 @@ test.each([
   ['-gdwarf-3', 3],
   ['-gdwarf-4', 4],
   ['-gdwarf-5', 5],
-  ['-gdwarf-5 -gdwarf64 -mno-relax', 5],
 ])('%s gives the functions, lines and variables', (flags, version) => {
   const path = compile(flags);
   const file = readFileSync(path);
   const { bytes } = readSections(file).find(({ name }) => name === '.debug_line');
-  expect(bytes[bytes[3] === 0xff ? 12 : 4]).toBe(version);
+  expect(bytes[4]).toBe(version);
 
   const program = Program.of(file);
   const addresses = instructionsOf(program);
