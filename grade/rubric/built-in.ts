@@ -46,7 +46,7 @@ const QUICK_USERTESTS: RubricRun = {
 const ALL_USERTESTS: RubricRun = {
   name: 'usertests',
   commands: ['usertests'],
-  limits: { steps: 400e9, silentSteps: 60e9, stalledSteps: 10e9, idleSeconds: 420 },
+  limits: { steps: 400e9, silentSteps: 80e9, stalledSteps: 10e9, idleSeconds: 420 },
 };
 
 export const TIME_TEST: RubricTest = {

@@ -73,9 +73,14 @@ export async function runLabScript(checkout: Checkout, script: LabScript, option
   };
   // Through python3, the script needs neither its run bit nor a first line that survived Windows.
   const args = [script.name, ...(only === undefined ? [] : ['--', only])];
-  const { output } = await withStandIn(options, makeArguments, (env) =>
-    runner({ program: 'python3', args, cwd: directory, env, onOutput, signal }),
-  );
+  const { output } = await withStandIn(options, makeArguments, async ({ env, stopEmulator }) => {
+    try {
+      return await runner({ program: 'python3', args, cwd: directory, env, onOutput, signal });
+    } finally {
+      // In a sandbox, process ids mean something else, and its end is the emulator's too.
+      if (runner === runOnHost && !totalOf(printed)) stopEmulator();
+    }
+  });
 
   const [finished, total] = [finishedTests(output, script.tests, false), totalOf(output)];
   if (!total && (only === undefined || finished.length < script.tests.length)) {

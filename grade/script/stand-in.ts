@@ -1,6 +1,6 @@
 // Makes every `make qemu-gdb` that a grade script starts use xv6lab-qemu, with no change to the checkout.
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
@@ -30,29 +30,44 @@ function findMake(path: string): string {
   return make;
 }
 
-/** Calls `use` with the environment to run the script in, where `make` is given `makeArguments` too. */
+function stopProcess(pidFile: string): void {
+  try {
+    const pid = Number(readFileSync(pidFile, 'utf8'));
+    if (pid > 1) process.kill(pid);
+  } catch {
+    // It never started, or has ended.
+  }
+}
+
+export interface StandIn {
+  /** To run the script in. */
+  env: Record<string, string>;
+  /** A script that gives up leaves its emulator running, and the disk locked. */
+  stopEmulator(): void;
+}
+
+/** In the stand-in's environment, `make` is given `makeArguments` too. */
 export async function withStandIn<Result>(
   { seed = 0, cpus }: MachineChoices,
   makeArguments: readonly string[],
-  use: (env: Record<string, string>) => Promise<Result>,
+  use: (standIn: StandIn) => Promise<Result>,
 ): Promise<Result> {
   const folder = mkdtempSync(join(tmpdir(), 'xv6lab-'));
   try {
     const base = makeEnvironment();
     const path = [folder, base.PATH].join(delimiter);
     // With exec, make and the emulator stay the very processes that the scripts signal.
-    const writeCommand = (name: string, words: string[]): void =>
-      writeFileSync(join(folder, name), `#!/bin/sh\nexec ${words.map(shellQuote).join(' ')} "$@"\n`, { mode: 0o755 });
+    const writeCommand = (name: string, words: string[], first = ''): void =>
+      writeFileSync(join(folder, name), `#!/bin/sh\n${first}\nexec ${words.map(shellQuote).join(' ')} "$@"\n`, {
+        mode: 0o755,
+      });
+    const pidFile = join(folder, 'pid');
+    const emulator = [process.execPath, join(PACKAGE_ROOT, 'bin/xv6lab-qemu.js'), '-seed', String(seed)];
+    writeCommand(COMMAND, emulator, `echo $$ 2>/dev/null >${shellQuote(pidFile)}`);
     const settings = [`QEMU=${COMMAND}`, `GDBPORT=${await freePort()}`, ...(cpus ? [`CPUS=${cpus}`] : [])];
-    writeCommand(COMMAND, [process.execPath, join(PACKAGE_ROOT, 'bin/xv6lab-qemu.js'), '-seed', String(seed)]);
     writeCommand('make', [findMake(base.PATH), ...makeArguments, ...settings]);
-    return await use({
-      ...base,
-      PATH: path,
-      PYTHONUNBUFFERED: '1',
-      PYTHONUTF8: '1',
-      PYTHONDONTWRITEBYTECODE: '1',
-    });
+    const env = { ...base, PATH: path, PYTHONUNBUFFERED: '1', PYTHONUTF8: '1', PYTHONDONTWRITEBYTECODE: '1' };
+    return await use({ env, stopEmulator: () => stopProcess(pidFile) });
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
