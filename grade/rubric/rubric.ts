@@ -4,7 +4,7 @@ import { UserError } from '../../core/errors.js';
 import { MAX_HARTS } from '../../core/layout.js';
 import { deepCheckNames } from '../deep/catalog.js';
 import { readUserFile } from '../files.js';
-import { decodeText } from '../text/decode.js';
+import { decodeText, firstGuessedLine } from '../text/decode.js';
 import { plainText } from '../text/terminal-filter.js';
 
 function compiles(source: string): boolean {
@@ -99,13 +99,17 @@ export function parseRubric(data: unknown, source = 'the rubric'): Rubric {
 
 export function loadRubric(path: string): Rubric {
   const source = `the rubric ${JSON.stringify(path)}`;
-  const text = decodeText(readUserFile('the rubric', path));
+  const bytes = readUserFile('the rubric', path);
+  // A pattern read in the wrong code page would cost students points.
+  const guessed = firstGuessedLine(bytes);
+  if (guessed) throw new UserError(`${source} is not Unicode on line ${guessed}; save it as UTF-8`);
+  const text = decodeText(bytes);
   try {
     return parseRubric(JSON.parse(text), source);
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error;
     const position = /position (\d+)/.exec(error.message)?.[1];
     const line = position ? ` on line ${text.slice(0, Number(position)).split('\n').length}` : '';
-    throw new UserError(plainText(`${source} is not JSON${line}: ${error.message}`));
+    throw new UserError(plainText(`${source} is not JSON${line}: ${error.message.replace(/\s+/g, ' ')}`));
   }
 }

@@ -1,4 +1,5 @@
 // Users' text files come from every editor and shell: with a byte order mark, in UTF-16, with CRLF or CR line ends.
+import { isUtf8 } from 'node:buffer';
 
 function encodingOf(bytes: Uint8Array): string {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
@@ -9,16 +10,14 @@ function encodingOf(bytes: Uint8Array): string {
   return zero % 2 === 1 ? 'utf-16le' : 'utf-16be';
 }
 
-function decodeLetters(bytes: Uint8Array): string {
-  const encoding = encodingOf(bytes);
-  try {
-    return new TextDecoder(encoding, { fatal: encoding === 'utf-8' }).decode(bytes);
-  } catch {
-    return new TextDecoder('windows-1252').decode(bytes);
-  }
-}
-
 /** The text with no byte order mark and with `\n` line ends. What is not Unicode is read as Windows-1252. */
 export function decodeText(bytes: Uint8Array): string {
-  return decodeLetters(bytes).replace(/\r\n?/g, '\n');
+  const encoding = firstGuessedLine(bytes) ? 'windows-1252' : encodingOf(bytes);
+  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+}
+
+/** The number of the first line that is not Unicode, where `decodeText` has to guess. */
+export function firstGuessedLine(bytes: Uint8Array): number | undefined {
+  if (encodingOf(bytes) !== 'utf-8' || isUtf8(bytes)) return undefined;
+  return new TextDecoder().decode(bytes).split('\ufffd')[0].split('\n').length;
 }

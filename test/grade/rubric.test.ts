@@ -22,7 +22,7 @@ test("the built-in rubrics are valid, and have the course's totals", () => {
   });
 });
 
-test.each(Object.keys(SAVED_AS))('a rubric saved as %s loads', (form) => {
+test.each(Object.keys(SAVED_AS).filter((form) => form !== 'Windows-1252'))('a rubric saved as %s loads', (form) => {
   expect(load(SAVED_AS[form](JSON.stringify(rubric, null, 2)))).toEqual(rubric);
 });
 
@@ -39,6 +39,10 @@ test.each([
   [{ tests: [{ name: 'a', points: 1, deep: 'none' }] }, 'is not a deep check'],
   [{ runs: [{ name: '../x', commands: ['ls'] }] }, 'runs[0].name'],
 ])('refuses %j', (change, message) => expect(() => parseRubric({ ...rubric, ...change })).toThrow(message));
+
+test('does not guess a code page', () => {
+  expect(() => load(SAVED_AS['Windows-1252']('{\n"name": "é"}'))).toThrow('is not Unicode on line 2');
+});
 
 test('names the line of a JSON mistake', () => {
   expect(() => load('{\n"version": 1,\n}')).toThrow('is not JSON on line 3');
