@@ -6,7 +6,7 @@ import type { BootResult } from './boot.js';
 import { DEEP_HEADERS } from './deep/abi.js';
 import type { DeepJobResult } from './deep-job.js';
 import type { GradeListener } from './events.js';
-import { BACKSTOP_SECONDS, inWorker } from './in-worker.js';
+import { inWorker } from './in-worker.js';
 import { judgeDeep, judgeFile } from './judge.js';
 import { DEFAULT_LIMITS } from './limits.js';
 import {
@@ -68,7 +68,7 @@ function failureOf(index: number, boots: BootResult[]): string | undefined {
 }
 
 export async function gradeSystem(built: System, rubric: Rubric, options: GradeSystemOptions = {}): Promise<Graded> {
-  const { files = {}, onEvent: emit = () => {}, backstopSeconds = BACKSTOP_SECONDS } = options;
+  const { files = {}, onEvent: emit = () => {}, backstopSeconds } = options;
   const system: System = { ...built, cpus: options.cpus ?? rubric.cpus ?? built.cpus };
   const seeds = Array.from({ length: options.seeds ?? 1 }, (_, index) => (options.seed ?? 0) + index);
   const limit = pLimit(options.jobs ?? availableParallelism());

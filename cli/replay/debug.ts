@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Runner } from '../../core/runner.js';
 import { GdbServer } from '../../gdbstub/index.js';
+import { inWorker } from '../../grade/in-worker.js';
 import type { Recording } from '../../grade/recording/format.js';
 import { machineOf } from '../../grade/recording/player.js';
 import { shellQuote } from '../../grade/text/shell-quote.js';
@@ -32,8 +33,12 @@ export async function debugRecording(recording: Recording, options: GdbOptions):
 
   const { failure, inputs } = recording;
   const stopAt = failure?.at ?? recording.steps;
-  await gdb.play({ inputs: inputs.map(({ at, input }) => ({ step: at, input })), steps: recording.steps }, stopAt);
-  await printer.finish();
+  // gdb's machine stops short of the end, so another one checks beside it that the run is the recorded one.
+  const checked = inWorker('replay', recording);
+  await Promise.all([
+    gdb.play({ inputs: inputs.map(({ at, input }) => ({ step: at, input })), steps: recording.steps }, stopAt),
+    checked,
+  ]).finally(() => printer.finish());
   const commands: string[] = [];
   for (const endpoint of endpoints) commands.push((await gdb.listen(endpoint)).command);
   const kernel = shellQuote(unpackKernel(recording.kernel));

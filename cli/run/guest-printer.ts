@@ -25,12 +25,14 @@ export class GuestPrinter {
     process.stdout.write(text);
   }
 
-  /** Leaves a terminal on a fresh line and in its own colours. Resolves once all is written. */
-  finish(): Promise<unknown> {
+  /** Leaves a terminal in its own colours, and our next message on a fresh line. Resolves once all is written. */
+  async finish(): Promise<void> {
     this.flush();
-    const tidy = process.stdout.isTTY ? (this.coloured ? '\x1b[0m' : '') + (this.last === '\n' ? '' : '\n') : '';
+    const { last, coloured } = this;
     [this.last, this.coloured] = ['\n', false];
-    return new Promise((resolve) => process.stdout.write(tidy, resolve));
+    await new Promise((resolve) => process.stdout.write(coloured && process.stdout.isTTY ? '\x1b[0m' : '', resolve));
+    // Not on standard output, which holds only what the guest printed.
+    if (last !== '\n') process.stderr.write('\n');
   }
 
   private flush(): void {

@@ -5,8 +5,10 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { deepCheckNames } from '../../grade/deep/catalog.js';
+import { decodeRecording, encodeRecording } from '../../grade/recording/format.js';
 import { reportSchema } from '../../grade/report.js';
-import { copyingCheckout, copyOfKernel, edit, folderWith, SAVED_AS, xv6lab } from './support.js';
+import { Session } from '../../grade/session.js';
+import { bundledSystem, copyingCheckout, copyOfKernel, edit, folderWith, SAVED_AS, xv6lab } from './support.js';
 
 const rubricFor = (tests, commands = ['echo hello']) =>
   JSON.stringify({ version: 1, name: 'staff', runs: [{ name: 'echo', commands }], tests });
@@ -178,6 +180,15 @@ describe('replay', () => {
       server.kill();
       await server;
     }
+  });
+
+  test('with --gdb refuses a recording that goes another way', async () => {
+    const session = new Session(bundledSystem());
+    await session.boot();
+    const recording = decodeRecording(session.record('it failed'), 'file');
+    const cwd = folderWith({ other: encodeRecording({ ...recording, console: { bytes: 1, hash: 1 } }) });
+    const { stderr, exitCode } = await xv6lab(['replay', '--gdb', '--port', '0', 'other'], { cwd });
+    expect([stderr, exitCode]).toEqual([expect.stringContaining('the replay left the recording'), 2]);
   });
 
   test('refuses a damaged file with no stack trace', async () => {
