@@ -35,5 +35,5 @@ export function whereLogsAre({ host }: Report): string | undefined {
   if (!first) return undefined;
   return first.kind === 'build'
     ? `all of make's output is in ${showPath(first.path)}`
-    : `console logs are in ${showPath(dirname(first.path))}, as xv6.out.*`;
+    : `console logs are in ${showPath(dirname(first.path))}/xv6.out.*`;
 }

@@ -8,7 +8,7 @@ export class PlainReader {
   private plan: PlannedTest[] = [];
   private printed = 0;
   private readonly results = new Map<string, TestResult>();
-  /** By boot, over all seeds. */
+  /** By boot: the longest under any seed. */
   private readonly seconds = new Map<string, number>();
 
   constructor(private readonly print: (text: string) => void) {}
@@ -16,7 +16,7 @@ export class PlainReader {
   read(event: GradeEvent): void {
     if (event.type === 'planned') this.plan = event.tests;
     if (event.type === 'run-finished') {
-      this.seconds.set(event.result.name, (this.seconds.get(event.result.name) ?? 0) + event.seconds);
+      this.seconds.set(event.result.name, Math.max(this.seconds.get(event.result.name) ?? 0, event.seconds));
     }
     if (event.type !== 'test-finished') return;
     if (this.plan.length === 0) this.printTest(event.result);
