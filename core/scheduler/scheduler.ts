@@ -52,7 +52,7 @@ const SHORTEST_TURN = 9;
 const LONGEST_TURN = 17;
 const LONGEST_TAIL = 2048;
 /** A real core spins a while on a held lock, and kernels that count contention must see it do so. */
-const GRABS_BEFORE_YIELD = 8;
+const GRABS_BEFORE_YIELD = 32;
 const WAKING_ALLOWANCE = 2048;
 const LEAST_POLL_INTERVAL = 1 << 14;
 const LONGEST_LONE_TURN = 1 << 21;
