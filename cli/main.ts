@@ -2,6 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { UserError } from '../core/errors.js';
+import { tuneEngine } from '../grade/tune-engine.js';
 import { packageVersion } from './host/version.js';
 
 /** The command could not be done. 1 is kept for a result, such as lost points. */
@@ -22,6 +23,7 @@ for (const file of readdirSync(folder).sort()) {
   if (file.endsWith('.js')) (await import(new URL(file, folder).href)).register(program);
 }
 
+tuneEngine();
 try {
   await program.parseAsync();
 } catch (error) {

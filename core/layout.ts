@@ -7,6 +7,9 @@ export const PAGE_OFFSET_MASK = PAGE_BYTES - 1;
 /** An i32: the steps that the running hart may still take. */
 export const BUDGET_AT = 0;
 
+/** An i32: how many more grabs for a lock may fail before the turn ends. */
+export const GRABS_LEFT_AT = 4;
+
 /** The running hart's state is moved here, so that translated code reaches it at constant addresses. */
 export const RUNNING_HART_AT = 64;
 

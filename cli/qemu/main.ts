@@ -2,6 +2,7 @@
 import { UserError } from '../../core/errors.js';
 import { Runner } from '../../core/runner.js';
 import { GdbServer } from '../../gdbstub/index.js';
+import { tuneEngine } from '../../grade/tune-engine.js';
 import { readConsole } from '../host/console-input.js';
 import { ConsoleOutput } from '../host/console-output.js';
 import { nodeLoop } from '../host/event-loop.js';
@@ -21,6 +22,7 @@ const CTRL_C = 3;
 const warn = (text: string): boolean => process.stderr.write(`xv6lab-qemu: ${text}\n`);
 
 async function run(line: CommandLine): Promise<void> {
+  tuneEngine();
   const endpoints = line.gdb.map(parseGdbFlag);
   const machine = await buildMachine(line, process.stdin.isTTY ? 'wall' : 'virtual');
   const runner = new Runner(machine, nodeLoop);

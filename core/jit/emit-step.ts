@@ -3,7 +3,8 @@ import { csrByNumber } from '../cpu/csr-table.js';
 import { Status } from '../cpu/privileged.js';
 import { NO_RESERVATION, Slot, STATUS_GATE } from '../cpu/state.js';
 import type { Translation } from '../isa/instruction.js';
-import { type Code, when } from '../wasm/code.js';
+import { GRABS_LEFT_AT } from '../layout.js';
+import { type Code, rarely, when } from '../wasm/code.js';
 import { i32, i64, local, SIGNED_LOADS, STORES, UNSIGNED_LOADS } from '../wasm/ops.js';
 import { Local, loadSlot, plus, storeSlot, translate } from './frame.js';
 import type { AccessGroup, Known, Step } from './graph.js';
@@ -25,6 +26,13 @@ const setResult = ({ instruction: { rd } }: Step, value: Code): Code => (rd === 
 export const setKnownResult = (step: Step): Code => (step.result ? setResult(step, codeFor(step.result)) : []);
 
 const anyOf = (value: Code, bits: Code): Code => i32.eqz(i64.eqz(i64.and(value, bits)));
+
+/** The failed grab for a lock that ends the turn is the interpreter's business. */
+function countFailedGrab(bailOut: BailOut): Code {
+  const at = i32.const(GRABS_LEFT_AT);
+  const left = i32.sub(i32.load(at), i32.const(1));
+  return rarely(i32.and(i64.eq(OLD, NEW), i32.eqz(i64.eqz(NEW))), [bailOut(i32.eqz(left)), i32.store(at, left)]);
+}
 
 function emitAccess(step: Step, translation: Translation & { size: number }, bailOut: BailOut): Code {
   const group = step.group as AccessGroup;
@@ -55,8 +63,7 @@ function emitAccess(step: Step, translation: Translation & { size: number }, bai
       atomicCheck,
       loadOld,
       local.set(Local.NEW, translation.emit(OLD, size === 4 ? i64.extend32_s(operand) : operand)),
-      // A failed grab for a lock ends the turn, which is the interpreter's business.
-      translation.swaps ? bailOut(i32.and(i64.eq(OLD, NEW), i32.eqz(i64.eqz(NEW)))) : [],
+      translation.swaps ? countFailedGrab(bailOut) : [],
       STORES[size](at, NEW, offset),
       setResult(step, OLD),
     ];

@@ -2,6 +2,7 @@ import type { Clock } from '../clock.js';
 import type { Executor } from '../cpu/executor.js';
 import type { Hart } from '../cpu/hart.js';
 import { NO_RESERVATION, Slot } from '../cpu/state.js';
+import { GRABS_LEFT_AT } from '../layout.js';
 import { IdleWatch, type IdleWatchState } from './idle-watch.js';
 import { Random } from './random.js';
 
@@ -12,7 +13,7 @@ interface Turn {
   /** Harts run side by side in guest time, so with more of them awake each step moves the clock less. */
   stepsPerTick: number;
   endsAt: number;
-  failedGrabs: number;
+  grabsLeft: number;
   /** An `ordinary` turn may be followed at once by a `tail`, which ends where the hart can hold no spin lock. */
   kind: 'ordinary' | 'probe' | 'tail';
 }
@@ -54,10 +55,12 @@ const LONGEST_TAIL = 2048;
 /** A real core spins a while on a held lock, and kernels that count contention must see it do so. */
 const GRABS_BEFORE_YIELD = 32;
 const WAKING_ALLOWANCE = 2048;
+const IDLE_ALLOWANCE = 512;
 const LEAST_POLL_INTERVAL = 1 << 14;
 const LONGEST_LONE_TURN = 1 << 21;
 /** By seed. With the first, parked harts mostly wait for their timer; with the last they join in at once. */
 const MOST_POLL_INTERVALS = [1 << 24, 1 << 22, 1 << 20, 1 << 18];
+const GRABS_LEFT = GRABS_LEFT_AT >> 2;
 const NOBODY = -1;
 
 /**
@@ -74,7 +77,7 @@ export class Scheduler {
     private readonly harts: readonly Hart[],
     private readonly executor: Executor,
     private readonly clock: Clock,
-    memory: Int32Array,
+    private readonly memory: Int32Array,
     private readonly options: SchedulerOptions,
   ) {
     this.watches = harts.map((hart) => new IdleWatch(hart, memory));
@@ -117,11 +120,7 @@ export class Scheduler {
 
   /** The running hart waits for an interrupt, or has failed to take a lock. */
   yieldTurn(): void {
-    const turn = this.progress.turn as Turn;
-    const watch = this.watches[turn.hart];
-    // A study runs on, or a deadlock would never be seen to be one.
-    const spinsOn = watch.isTracing || (++turn.failedGrabs < GRABS_BEFORE_YIELD && !watch.seemsIdle);
-    if (this.harts[turn.hart].waiting || !spinsOn) this.cutTurn();
+    if (this.harts[this.progress.lastHart].waiting || --this.memory[GRABS_LEFT] === 0) this.cutTurn();
   }
 
   /** Takes up to `limit` steps of the current turn. */
@@ -133,6 +132,7 @@ export class Scheduler {
     const watch = this.watches[turn.hart];
     const budget = Math.min(turn.length - turn.used, limit);
     let taken: number;
+    this.memory[GRABS_LEFT] = turn.grabsLeft;
     if (watch.isTracing) {
       hart.platform.mmu.observer = watch.noteAccess;
       taken = executor.trace(hart, budget, () => watch.afterStep() && this.cutTurn());
@@ -142,6 +142,7 @@ export class Scheduler {
     } else {
       taken = executor.run(hart, budget);
     }
+    turn.grabsLeft = this.memory[GRABS_LEFT];
     turn.used += taken;
     progress.steps += taken;
     this.settle();
@@ -242,18 +243,21 @@ export class Scheduler {
   private planTurn(hart: number, awake: number): Turn {
     const { progress } = this;
     const { now, nextAlarm } = this.clock;
+    const watch = this.watches[hart];
     if (progress.student === hart) progress.student = NOBODY;
-    const probe = progress.student === NOBODY ? this.watches[hart].beginTurn() : undefined;
+    const probe = progress.student === NOBODY ? watch.beginTurn() : undefined;
     const kind = probe ? 'probe' : progress.student === NOBODY ? 'ordinary' : 'tail';
     const wanted = probe ?? (kind === 'tail' ? LONGEST_TAIL : this.drawLength(hart, awake === 1));
     const stepsPerTick = this.options.stepsPerTick * awake;
     const length = Math.max(1, Math.min(wanted, (nextAlarm - now) * stepsPerTick));
-    return { hart, length, used: 0, stepsPerTick, endsAt: now + length / stepsPerTick, failedGrabs: 0, kind };
+    // A study runs on, or a deadlock would never be seen to be one.
+    const grabsLeft = watch.isTracing ? length + 1 : watch.seemsIdle ? 1 : GRABS_BEFORE_YIELD;
+    return { hart, length, used: 0, stepsPerTick, endsAt: now + length / stepsPerTick, grabsLeft, kind };
   }
 
   private drawLength(hart: number, alone: boolean): number {
     const { progress, random } = this;
-    const allowance = progress.allowances[hart];
+    const allowance = this.watches[hart].seemsIdle ? IDLE_ALLOWANCE : progress.allowances[hart];
     progress.allowances[hart] = Math.min(allowance * 4, LONGEST_LONE_TURN);
     if (!alone) return Math.min(allowance, random.ofAnyScale(SHORTEST_TURN, LONGEST_TURN));
     const half = Math.min(allowance, progress.pollInterval) >> 1;

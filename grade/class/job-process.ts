@@ -1,6 +1,7 @@
 // The process that grades one job, and ends.
 import { rmSync } from 'node:fs';
 import { getOneMessage, sendMessage } from 'execa';
+import { tuneEngine } from '../tune-engine.js';
 import { gradeJob } from './grade-job.js';
 import type { JobReply, JobRequest } from './job-runner.js';
 
@@ -16,6 +17,7 @@ function quit(): never {
 process.once('disconnect', quit).once('SIGTERM', quit);
 if (!process.connected) quit();
 
+tuneEngine();
 const { job, sandbox } = (await getOneMessage().catch(quit)) as JobRequest;
 const reply: JobReply = await gradeJob(job, sandbox, scratch).then(
   (outcome) => ({ outcome }),

@@ -51,7 +51,7 @@ static void quicksort(u32 *first, u32 *end) {
 
 static u64 sort(void) {
   u64 medians = 0;
-  for (int round = 0; round < 8; round++) {
+  for (int round = 0; round < 3; round++) {
     for (int i = 0; i < ITEMS; i++) items[i] = next_random();
     quicksort(items, items + ITEMS);
     medians += items[ITEMS / 2];
@@ -61,7 +61,7 @@ static u64 sort(void) {
 
 static u64 hash(void) {
   u64 state = 0;
-  for (int round = 0; round < 100; round++)
+  for (int round = 0; round < 50; round++)
     for (const unsigned char *byte = (void *)items; byte < (unsigned char *)(items + ITEMS); byte++)
       state = (state ^ *byte) * 0x100000001b3;
   return state;
@@ -74,7 +74,7 @@ static u64 chase(void) {
   for (int i = 0; i < ITEMS; i++) items[i] = i;
   for (int i = ITEMS - 1; i > 0; i--) exchange(&items[i], &items[next_random() % i]);
   u64 sum = 0;
-  for (u32 hop = 0, at = 0; hop < 40 * ITEMS; hop++) sum += at = items[at];
+  for (u32 hop = 0, at = 0; hop < 10 * ITEMS; hop++) sum += at = items[at];
   return sum + items[0];
 }
 
@@ -82,7 +82,7 @@ void start(void) {
   report("begin", 0);
   report("sort", sort());
   report("hash", hash());
-  report("recursion", fibonacci(39));
+  report("recursion", fibonacci(36));
   report("chase", chase());
   system_call(SYS_EXIT, 0, 0, 0);
 }

@@ -8,6 +8,10 @@ import { atShell, inScratch } from './shell.js';
 
 export const COMPUTE_PARTS = ['sort', 'hash', 'recursion', 'chase'];
 
+/** Data gets pages of its own, as in course programs since 2022. Both emulators are slow to store beside code. */
+const LAYOUT =
+  'ENTRY(start) SECTIONS { .text 0 : { *(.text* .rodata* .srodata*) } .data ALIGN(4096) : { *(.data* .sdata*) } }';
+
 /** Runs compute.c on the checkout's kernel. Returns each part's seconds, and all that it printed. */
 export function measureCompute(command, checkout) {
   return inScratch((folder) => {
@@ -15,7 +19,8 @@ export function measureCompute(command, checkout) {
     const source = fileURLToPath(new URL('compute.c', import.meta.url));
     const options =
       '-O -mcmodel=medany -mno-relax -ffreestanding -nostdlib -static -fno-pie -no-pie -fno-stack-protector';
-    const layout = '-Wl,-N,-e,start,-Ttext=0,--build-id=none,--no-warn-rwx-segments';
+    writeFileSync(join(folder, 'layout'), LAYOUT);
+    const layout = `-Wl,-T,${join(folder, 'layout')},-z,max-page-size=4096,--build-id=none`;
     execFileSync(crossCompiler(), [...options.split(' '), layout, '-o', program, source]);
     const image = DiskImage.open(readFileSync(join(checkout, 'fs.img')));
     image.addFile('compute', readFileSync(program));

@@ -7,7 +7,7 @@ import { readSymbols } from '../../core/elf-symbols.js';
 import { QEMU, STAND_IN } from '../support/emulator-process.js';
 import { COMPUTE_PARTS, measureCompute } from './compute.js';
 import { atShell } from './shell.js';
-import { medians, printRatio, printSpeedup } from './table.js';
+import { median, medians, printRatio, printSpeedup } from './table.js';
 
 const usertestsOn =
   (command, checkout, options = {}) =>
@@ -25,9 +25,13 @@ export async function harts({ checkout, runs }) {
   const ourRuns = [1, 3, 8].map((count) => usertestsOn(STAND_IN, checkout, { harts: count }));
   const [one, three, eight] = await medians(runs, ...ourRuns);
   printRatio('usertests -q, 8 harts', eight.wall, one.wall, 's', '1 hart');
-  const qemu = await medians(runs, ...[1, 2].map((count) => usertestsOn(QEMU, checkout, { harts: count })));
-  const best = qemu[0].wall <= qemu[1].wall ? 0 : 1;
-  printSpeedup(`usertests -q, 3 harts against QEMU's best (${best + 1})`, three.wall, qemu[best].wall);
+  // One run of each finds QEMU's better setting, and only that one is run again.
+  const settings = [1, 2].map((count) => usertestsOn(QEMU, checkout, { harts: count }));
+  const trials = await medians(1, ...settings);
+  const best = trials[0].wall <= trials[1].wall ? 0 : 1;
+  const walls = [trials[best].wall];
+  while (walls.length < runs) walls.push((await settings[best]()).wall);
+  printSpeedup(`usertests -q, 3 harts against QEMU's best (${best + 1})`, three.wall, median(walls));
 }
 
 export async function boot({ checkout, runs }) {
