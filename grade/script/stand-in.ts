@@ -1,25 +1,15 @@
 // Makes every `make qemu-gdb` that a grade script starts use xv6lab-qemu, with no change to the checkout.
-import { once } from 'node:events';
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 import { makeEnvironment } from '../checkout/build.js';
 import { missingTool } from '../checkout/command-runner.js';
+import { freePort } from '../free-port.js';
 import { PACKAGE_ROOT } from '../package-root.js';
 import type { MachineChoices } from '../system.js';
 import { shellQuote } from '../text/shell-quote.js';
 
 const COMMAND = 'xv6lab-stand-in';
-
-/** The Makefile's own port is the same for all of a user's checkouts, and may be in use. */
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
-}
 
 function findMake(path: string): string {
   const make = path
@@ -64,6 +54,7 @@ export async function withStandIn<Result>(
     const pidFile = join(folder, 'pid');
     const emulator = [process.execPath, join(PACKAGE_ROOT, 'bin/xv6lab-qemu.js'), '-seed', String(seed)];
     writeCommand(COMMAND, emulator, `echo $$ 2>/dev/null >${shellQuote(pidFile)}`);
+    // The Makefile's own port is the same for all of a user's checkouts, and may be in use.
     const settings = [`QEMU=${COMMAND}`, `GDBPORT=${await freePort()}`, ...(cpus ? [`CPUS=${cpus}`] : [])];
     writeCommand('make', [findMake(base.PATH), ...makeArguments, ...settings]);
     const env = { ...base, PATH: path, PYTHONUNBUFFERED: '1', PYTHONUTF8: '1', PYTHONDONTWRITEBYTECODE: '1' };

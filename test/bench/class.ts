@@ -7,9 +7,10 @@ import { MEGABYTE } from '../../grade/class/limits.js';
 import { QUEUE_NAME } from '../../grade/class/queue/connection.js';
 import { packTree } from '../../grade/class/source/archive.js';
 import { readCheckoutFolder } from '../../grade/class/source/folder.js';
+import { freePort } from '../../grade/free-port.js';
 import { makeReport, testResult } from '../../grade/report.js';
 import { BUILT_IN_RUBRICS } from '../../grade/rubric/built-in.js';
-import { freePort, Workspace, XV6LAB } from '../grade/class/processes.js';
+import { Workspace, XV6LAB } from '../grade/class/processes.js';
 
 export interface Throughput {
   workers: number;

@@ -12,7 +12,7 @@ export const COMPUTE_PARTS = ['sort', 'hash', 'recursion', 'chase'];
 const LAYOUT =
   'ENTRY(start) SECTIONS { .text 0 : { *(.text* .rodata* .srodata*) } .data ALIGN(4096) : { *(.data* .sdata*) } }';
 
-/** Runs compute.c on the checkout's kernel. Returns each part's seconds, and all that it printed. */
+/** Runs compute.c on the checkout's kernel. Returns each part's seconds, and the results that it printed. */
 export function measureCompute(command, checkout) {
   return inScratch((folder) => {
     const [program, disk] = [join(folder, 'compute'), join(folder, 'fs.img')];
@@ -31,7 +31,7 @@ export function measureCompute(command, checkout) {
       const seconds = {};
       for (const part of COMPUTE_PARTS) seconds[part] = (await measure(() => emulator.expect(`${part} `))).wall;
       await emulator.expect('$ ');
-      return { ...seconds, printed: emulator.output.slice(emulator.output.indexOf('begin ')) };
+      return { ...seconds, printed: emulator.output.match(/[\da-f]{16}/g).join(' ') };
     });
   });
 }

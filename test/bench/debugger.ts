@@ -1,11 +1,12 @@
 // How long `reverse-stepi` takes, from gdb's packet to the stub's reply, while 3 harts run `usertests -q`.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { encodePacket, fromHex, PacketParser, toHex } from '../../gdbstub/packets.js';
 import { openCheckout } from '../../grade/checkout/checkout.js';
+import { freePort } from '../../grade/free-port.js';
 
 const STAND_IN = fileURLToPath(new URL('../../bin/xv6lab-qemu.js', import.meta.url));
 const STOPS = 20;
@@ -13,14 +14,6 @@ const RUN_BETWEEN_STOPS_MS = 400;
 const REPEATS = 20;
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 async function attach(port, emulator) {
   while (emulator.exitCode === null) {

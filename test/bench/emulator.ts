@@ -1,9 +1,10 @@
 // The emulator beside QEMU, and beside itself.
 import { readFileSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readSymbols } from '../../core/elf-symbols.js';
+import { freePort } from '../../grade/free-port.js';
 import { QEMU, STAND_IN } from '../support/emulator-process.js';
 import { COMPUTE_PARTS, measureCompute } from './compute.js';
 import { atShell } from './shell.js';
@@ -67,15 +68,6 @@ export async function longRun({ checkout }) {
     return results;
   });
   printRatio('peak memory after usertests -q ten times', peaks[9], peaks[0], 'MB', 'after once');
-}
-
-export function freePort() {
-  return new Promise((resolve) => {
-    const server = createServer().listen(0, '127.0.0.1', () => {
-      const { port } = server.address();
-      server.close(() => resolve(port));
-    });
-  });
 }
 
 /** Attaches as gdb does, so that history is kept too, and breaks where a passing kernel never goes. */

@@ -2,11 +2,12 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, onTestFinished, vi } from 'vitest';
+import { freePort } from '../../grade/free-port.js';
 
 export const inRepository = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 export const XV6LAB = inRepository('bin/xv6lab.js');
@@ -42,14 +43,6 @@ export function buildGuest() {
 
 export const until = (condition) => vi.waitUntil(condition, { timeout: 120_000, interval: 5 });
 
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
-
 /** Connects and hangs up, as the course's grade script does. */
 export const answers = (port) =>
   new Promise((resolve) => {
@@ -76,6 +69,11 @@ export async function startEmulator(command, kernel, transport = 'tcp', flags = 
   const address = `127.0.0.1:${port}`;
   const emulator = launch([...command, ...machineFlags(kernel), '-S', '-gdb', `${transport}:${address}`, ...flags]);
   await until(() => answers(port));
+  // Only the stand-in announces its port. Tests look at what comes after that.
+  if (command === STAND_IN) {
+    await until(() => /^xv6lab-qemu: waiting for gdb on .*\n/.test(emulator.output));
+    emulator.output = emulator.output.slice(emulator.output.indexOf('\n') + 1);
+  }
   const remote = transport === 'tcp' ? address : `| '${process.execPath}' '${XV6LAB}' bridge ws://${address}`;
   return Object.assign(emulator, { port, remote });
 }

@@ -7,11 +7,11 @@ import { expect, test } from 'vitest';
 import { WebSocket } from 'ws';
 import { gdbEndpoints } from '../../cli/host/gdb-options.js';
 import { parseGdbFlag } from '../../cli/qemu/gdb-flag.js';
+import { freePort } from '../../grade/free-port.js';
 import { Client, portOf, serve } from './client.js';
 import {
   answers,
   buildGuest,
-  freePort,
   launch,
   machineFlags,
   STAND_IN,

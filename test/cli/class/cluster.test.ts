@@ -3,8 +3,9 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { Redis } from 'ioredis';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from 'vitest';
 import { packTree } from '../../../grade/class/source/archive.js';
+import { freePort } from '../../../grade/free-port.js';
 import { upload } from '../../../grade/handin/client.js';
-import { freePort, until, Workspace } from '../../grade/class/processes.js';
+import { until, Workspace } from '../../grade/class/processes.js';
 import { filesIn, rowsOf, tiny, writeRubric, writeSubmissions } from '../../grade/class/submissions.js';
 
 // The pause keeps each job in hand for long enough to be interrupted.

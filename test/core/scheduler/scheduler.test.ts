@@ -56,6 +56,22 @@ describe('turns', () => {
     for (const seed of seeds) expect(runFor(boot(locked, { seed }), 1e8)).toEqual({ reason: 'exit', code: 0 });
   });
 
+  it.each(['off', 'eager'])(
+    'let a hart spin a while on a held lock, for kernels that count contention (%s)',
+    (translation) => {
+      const kernel = compileGuest(`
+      int guard = 1;
+      volatile int failures;
+      int main(u64 hart) {
+        if (hart == 0) while (__sync_lock_test_and_set(&guard, 1)) failures++;
+        while (!failures);
+        return failures;
+      }`);
+      // The grab that ends the turn is not counted yet.
+      expect(runFor(boot(kernel, { harts: 2, translation }), 1e6)).toEqual({ reason: 'exit', code: 31 });
+    },
+  );
+
   it('follow the seed, and not the engine or how the host cuts the run', () => {
     const finish = (options, stride) => {
       const machine = boot(locked, options);

@@ -6,7 +6,8 @@ import { LocalGrader } from '../../../grade/class/local-grader.js';
 import { checkRedis, QUEUE_NAME } from '../../../grade/class/queue/connection.js';
 import { RedisGrader } from '../../../grade/class/queue/redis-grader.js';
 import { packTree } from '../../../grade/class/source/archive.js';
-import { freePort, Workspace } from './processes.js';
+import { freePort } from '../../../grade/free-port.js';
+import { Workspace } from './processes.js';
 import { RUBRIC, rowsOf, tiny } from './submissions.js';
 
 const space = new Workspace();

@@ -1,7 +1,4 @@
-// Real processes for the tests and the benchmark: xv6lab's commands, and a Redis of their own on loopback.
-import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -24,14 +21,6 @@ export async function until<T>(check: () => T | Promise<T>): Promise<NonNullable
     const value = await check();
     if (value) return value;
   }
-}
-
-export async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
 }
 
 /** A temporary folder and the processes that were started for it, which `close` clears away together. */

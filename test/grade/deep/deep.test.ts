@@ -108,7 +108,7 @@ describe('a kernel with other numbers', () => {
 
 test('the manual lists every check in its column', () => {
   const manual = readFileSync(join(PACKAGE_ROOT, 'docs/diagnosis.md'), 'utf8');
-  const rows = manual.slice(manual.indexOf('| Subject |')).split('\n\n')[0].split('\n');
+  const rows = manual.slice(manual.indexOf('| Subject ')).split('\n\n')[0].split('\n');
   const listed = (column) => rows.flatMap((row) => row.split('|')[column].match(/(?<=`)\w+(?=`)/g) ?? []).sort();
   const requiredBy = (whom) => deepChecks().flatMap((check) => (check.requiredBy === whom ? [check.name] : []));
   expect([listed(2), listed(3)]).toEqual([requiredBy('handout').sort(), requiredBy('posix').sort()]);
