@@ -20,7 +20,7 @@ export const printHeading = () => line('work', 'xv6lab', 'against', 'ratio');
 
 /** Against QEMU, where less is better. */
 export const printSpeedup = (work, ours, qemu, unit = 's') =>
-  line(work, figure(ours, unit), figure(qemu, unit), `${(qemu / ours).toFixed(2)}x faster than QEMU`);
+  line(work, figure(ours, unit), figure(qemu, unit), `${(qemu / ours).toFixed(2)}x QEMU's speed`);
 
 export const printRatio = (work, ours, peer, unit, peerName) =>
   line(work, figure(ours, unit), figure(peer, unit), `${(ours / peer).toFixed(2)}x ${peerName}`);

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { decodeRecording, encodeRecording } from '../../grade/recording/format.js';
 import { Player } from '../../grade/recording/player.js';
@@ -53,4 +54,14 @@ test('a replay that goes another way says so', async () => {
   const recording = decodeRecording(file, 'file');
   const other = new Player({ ...recording, machine: { ...recording.machine, seed: 8 } });
   await expect(other.play()).rejects.toThrow('the replay left the recording');
+});
+
+// Users keep recordings, and one only plays under the scheduling and timing that made it. Never make this file again:
+// a change that breaks it needs a new format version, with the old behaviour kept for the old one.
+test('a recording of format version 1 still plays as it did', async () => {
+  const player = new Player(decodeRecording(readFileSync(new URL('version-1.replay', import.meta.url)), 'file'));
+  const console = captureConsole(player.machine);
+  await player.play();
+  expect(console.text).toContain('mmaptest: all tests succeeded');
+  expect(player.machine.harts.map((hart) => hart.steps)).toEqual([7338319, 96929, 3647]);
 });
