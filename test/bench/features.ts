@@ -23,7 +23,7 @@ export async function deep({ checkout, runs }) {
 }
 
 export async function throughput({ checkout, results }) {
-  const [one, two] = await measureThroughput(checkout, { copies: 2, pinned: true });
+  const [one, two] = await measureThroughput(checkout, { copies: 4, pinned: true });
   printFigure('submissions an hour, 1 worker on its own core', one.perHour, '');
   printRatio('submissions an hour, 2 workers', two.perHour, one.perHour, '', '1 worker');
   if (results.grade)
