@@ -10,11 +10,23 @@ export const BUDGET_AT = 0;
 /** An i32: how many more grabs for a lock may fail before the turn ends. */
 export const GRABS_LEFT_AT = 4;
 
+/** An i32: the steps that the quick interpreter took since they were last collected. */
+export const QUICK_STEPS_AT = 8;
+
 /** The running hart's state is moved here, so that translated code reaches it at constant addresses. */
 export const RUNNING_HART_AT = 64;
 
+/** An entry for each halfword of code. */
+export const PROFILE_AT = 0x10000;
+export const PROFILE_ENTRIES = 1 << 19;
+export const PROFILE_ENTRY_BYTES = 4;
+
+export const DECODED_AT = PROFILE_AT + PROFILE_ENTRIES * PROFILE_ENTRY_BYTES;
+export const DECODED_INDEX_BITS = 15;
+export const DECODED_ENTRY_BYTES = 40;
+
 export const TLB_COUNT = 16;
-export const TLBS_AT = 0x10000;
+export const TLBS_AT = DECODED_AT + (DECODED_ENTRY_BYTES << DECODED_INDEX_BITS);
 
 /** 256 MiB of reach, so that a kernel's direct map never misses twice. Untouched entries cost no host memory. */
 export const TLB_ENTRIES = 0x10000;

@@ -2,8 +2,11 @@ import type { Disk } from './disk.js';
 import { UserError } from './errors.js';
 import { MAX_HARTS, MAX_RAM_BYTES, PAGE_BYTES } from './layout.js';
 
-/** `hot` translates code that has run often; `eager` translates all code before it runs, to test the translator. */
-export type TranslationMode = 'off' | 'hot' | 'eager';
+/**
+ * `hot` translates code that has run often. The others are for testing: `off` uses only the reference interpreter,
+ * `quick` adds the one in WebAssembly, and `eager` translates all code before it runs.
+ */
+export type TranslationMode = 'off' | 'quick' | 'hot' | 'eager';
 
 /** With `virtual` pace, time follows the instruction count. With `wall`, the host moves it with clock inputs. */
 export type Pace = 'virtual' | 'wall';

@@ -9,7 +9,7 @@ import { type Executable, parseExecutable } from './elf.js';
 import { UserError } from './errors.js';
 import { hex } from './format.js';
 import type { Input } from './input.js';
-import { Profile } from './jit/profile.js';
+import { HOT, Profile } from './jit/profile.js';
 import { Translator } from './jit/translator.js';
 import { RAM_BASE } from './layout.js';
 import { Listeners } from './listeners.js';
@@ -48,6 +48,7 @@ export interface Snapshot {
 }
 
 const BOARDS = { virt: assembleVirtBoard, spike: assembleSpikeBoard };
+const STARTS_BEFORE_TRANSLATION = { off: Infinity, quick: Infinity, hot: HOT, eager: 0 };
 const MAX_NOTICES = 32;
 
 /** A whole computer, and a deterministic one: see `Input`. A step is an instruction attempted or an interrupt taken. */
@@ -98,7 +99,7 @@ export class Machine {
     });
     const { ram, guards, bus, clock, memory, debugPoints } = this;
     const mmu = new Mmu(ram, guards, bus, debugPoints);
-    const profile = new Profile(options.translation === 'eager');
+    const profile = new Profile(ram.memory, STARTS_BEFORE_TRANSLATION[options.translation]);
     this.translator =
       options.translation === 'off' ? undefined : new Translator(ram, guards, mmu, debugPoints, profile);
     this.executor = new Executor(ram, mmu, debugPoints, profile, this.translator);

@@ -172,9 +172,9 @@ const FLAGS: Flag[] = [
   },
   {
     names: ['translation'],
-    argument: 'hot|eager|off',
+    argument: 'hot|eager|quick|off',
     help: 'which code is translated; changes only the speed (default hot)',
-    apply: (value, flag) => ({ translation: parseChoice(flag, value, ['hot', 'eager', 'off'] as const) }),
+    apply: (value, flag) => ({ translation: parseChoice(flag, value, ['hot', 'eager', 'quick', 'off'] as const) }),
   },
   only(['cpu'], ['rv64'], 'accepted'),
   only(['accel'], ['tcg'], 'accepted'),

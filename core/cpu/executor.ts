@@ -1,7 +1,7 @@
 import { type DebugPoints, type Watchpoint, WatchpointHit } from '../debug-points.js';
 import type { Profile } from '../jit/profile.js';
 import type { Translator } from '../jit/translator.js';
-import { BUDGET_AT, RUNNING_HART_AT } from '../layout.js';
+import { BUDGET_AT, QUICK_STEPS_AT, RUNNING_HART_AT } from '../layout.js';
 import type { Mmu } from '../mmu/mmu.js';
 import type { Ram } from '../mmu/ram.js';
 import type { Hart } from './hart.js';
@@ -15,6 +15,7 @@ export type DebugStop =
   | { reason: 'watchpoint'; hart: number; watchpoint: Watchpoint; address: bigint };
 
 const BUDGET = BUDGET_AT >> 2;
+const QUICK_STEPS = QUICK_STEPS_AT >> 2;
 
 /** Interpreted steps can cost a thousand translated ones, so the host gets a say after this many. */
 const STEPS_BETWEEN_POLLS = 4096;
@@ -66,14 +67,12 @@ export class Executor {
 
   /** Returns the steps taken: fewer than the budget after `halt`, a debug stop, or a spell of slow steps. */
   run(hart: Hart, budget: number): number {
-    const { words } = this;
-    let translator = this.translator;
+    const { words, translator } = this;
     let atBlockStart = false;
     this.begin(hart, budget);
     while (words[BUDGET] > 0 && !this.halted && this.stepsUntilPoll > 0) {
-      if (translator && !hart.interruptReady && !translator.run(hart, atBlockStart)) translator = undefined;
-      atBlockStart = false;
-      while (!atBlockStart && words[BUDGET] > 0 && !this.halted) atBlockStart = this.interpret(hart);
+      if (!hart.interruptReady) translator?.run(hart, atBlockStart);
+      if (words[BUDGET] > 0) atBlockStart = this.interpret(hart);
     }
     return this.end(hart);
   }
@@ -118,7 +117,8 @@ export class Executor {
   private end(hart: Hart): number {
     const taken = this.stepsInFlight;
     this.granted = this.words[BUDGET] = 0;
-    this.interpretedSteps += STEPS_BETWEEN_POLLS - this.stepsUntilPoll;
+    this.interpretedSteps += STEPS_BETWEEN_POLLS - this.stepsUntilPoll + this.words[QUICK_STEPS];
+    this.words[QUICK_STEPS] = 0;
     hart.steps += taken;
     return taken;
   }

@@ -1,10 +1,7 @@
 // Pass 1: follows the code from an entry point, through small callees, as far as it has been seen to run.
-import { csrByNumber, numberPermits } from '../cpu/csr-table.js';
-import { Mode } from '../cpu/privileged.js';
 import { RA } from '../cpu/state.js';
 import type { DebugPoints } from '../debug-points.js';
-import type { Instruction } from '../isa/instruction.js';
-import { type Exit, Step } from './graph.js';
+import { type Exit, isTranslatable, Step } from './graph.js';
 import type { Profile } from './profile.js';
 import { lowHalf, type Source } from './source.js';
 
@@ -33,16 +30,6 @@ interface Frame {
 }
 
 const offsetBy = (pc: bigint, distance: bigint | number): bigint => BigInt.asIntN(64, pc + BigInt(distance));
-
-function isTranslatable({ operation: { translation }, imm, rs1 }: Instruction, mode: number): boolean {
-  if (translation.kind === 'sfence') return mode !== Mode.USER;
-  if (translation.kind !== 'csr') return translation.kind !== 'interpreted';
-  const csr = csrByNumber(Number(imm));
-  const writes = translation.alwaysWrites || rs1 !== 0;
-  return (
-    csr?.direct !== undefined && numberPermits(csr, mode, writes) && (!writes || csr.direct.writeMask !== undefined)
-  );
-}
 
 class Explorer {
   readonly steps: Step[] = [];

@@ -5,6 +5,7 @@ import { br, type Code, type Label, loop, rarely, block as wasmBlock, when } fro
 import type { FunctionSource } from '../wasm/module.js';
 import { i32, i64, local, UNREACHABLE } from '../wasm/ops.js';
 import type { BulkLoop } from './bulk-loops.js';
+import { CONTINUE } from './dispatcher.js';
 import { BULK_LOCALS, emitBulk } from './emit-bulk.js';
 import { emitStep, firstOperand, secondOperand, setKnownResult } from './emit-step.js';
 import { Local, loadSlot, localTypes, plus, storeSlot, translate, writeBack } from './frame.js';
@@ -26,9 +27,6 @@ export interface RegionPlan {
   stackWindow: AccessGroup | undefined;
   bulkLoops: ReadonlyMap<Block, BulkLoop>;
 }
-
-/** What a region returns to the dispatcher to go on at the program counter. A slow exit returns its number. */
-export const CONTINUE = 0;
 
 const BUDGET = local.get(Local.BUDGET);
 

@@ -77,20 +77,36 @@ function emitAccess(step: Step, translation: Translation & { size: number }, bai
   ];
 }
 
+interface CsrTarget {
+  writeMask: Code;
+  /** The bits that only the interpreter may change. */
+  gate: Code | undefined;
+  store(value: Code): Code;
+}
+
+/** The register's present value must be in the local OLD. */
+export function emitCsrWrite({ writeMask, gate, store }: CsrTarget, wanted: Code, bailOut: BailOut): Code {
+  return [
+    local.set(Local.NEW, i64.and(i64.xor(wanted, OLD), writeMask)),
+    gate === undefined ? [] : bailOut(anyOf(NEW, gate)),
+    store(i64.xor(OLD, NEW)),
+  ];
+}
+
 function emitCsr(step: Step, translation: Translation & { kind: 'csr' }, bailOut: BailOut): Code {
   const { rs1, imm } = step.instruction;
   const direct = csrByNumber(Number(imm))?.direct;
   if (!direct) throw new Error(`CSR ${imm} was taken for translatable`);
   const { slot, readMask, writeMask = 0n, gated } = direct;
   const wanted = translation.emit(OLD, translation.immediate ? i64.const(rs1) : firstOperand(step));
-  const write = [
-    local.set(Local.NEW, i64.and(i64.xor(wanted, OLD), i64.const(writeMask))),
-    gated ? bailOut(anyOf(NEW, loadSlot(STATUS_GATE))) : [],
-    storeSlot(slot, i64.xor(OLD, NEW)),
-  ];
+  const target = {
+    writeMask: i64.const(writeMask),
+    gate: gated ? loadSlot(STATUS_GATE) : undefined,
+    store: (value: Code) => storeSlot(slot, value),
+  };
   return [
     local.set(Local.OLD, loadSlot(slot)),
-    translation.alwaysWrites || rs1 !== 0 ? write : [],
+    translation.alwaysWrites || rs1 !== 0 ? emitCsrWrite(target, wanted, bailOut) : [],
     setResult(step, i64.and(OLD, i64.const(readMask))),
   ];
 }

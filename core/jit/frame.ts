@@ -38,17 +38,17 @@ export const writeBack = (registers: number): Code =>
 export const plus = (value: Code, distance: bigint | number): Code =>
   distance === 0 || distance === 0n ? value : i64.add(value, i64.const(distance));
 
+type OnMiss = (missed: Code) => Code;
+
 /**
  * Leaves in the local `into` where `length` bytes at `address` are in linear memory. If they miss the TLB or cross a
  * page, runs `onMiss` with the condition instead, which must leave.
  */
-export function translate(
-  address: Code,
-  length: number,
-  writes: boolean,
-  into: number,
-  onMiss: (missed: Code) => Code,
-): Code {
+export function translate(address: Code, length: number, writes: boolean, into: number, onMiss: OnMiss): Code {
+  return translateBy(writes ? TlbField.WRITE_TAG : TlbField.READ_TAG, address, length, into, onMiss);
+}
+
+export function translateBy(tag: number, address: Code, length: number, into: number, onMiss: OnMiss): Code {
   const start = local.get(Local.ADDRESS);
   const entry = local.get(Local.TLB_ENTRY);
   const index = i32.and(
@@ -59,7 +59,7 @@ export function translate(
   return [
     local.set(Local.ADDRESS, address),
     local.set(Local.TLB_ENTRY, i32.add(local.get(Local.TLB), index)),
-    onMiss(i64.ne(lastPage, i64.load(entry, writes ? TlbField.WRITE_TAG : TlbField.READ_TAG))),
+    onMiss(i64.ne(lastPage, i64.load(entry, tag))),
     local.set(into, i32.add(i32.wrap_i64(start), i32.load(entry, TlbField.ADDEND))),
   ];
 }

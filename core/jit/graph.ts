@@ -1,4 +1,6 @@
 // What the translator's passes share: a region as a graph of steps and blocks.
+import { csrByNumber, numberPermits } from '../cpu/csr-table.js';
+import { Mode } from '../cpu/privileged.js';
 import type { Instruction } from '../isa/instruction.js';
 
 /** A way out of the region, to the instruction at `pc`. */
@@ -74,6 +76,16 @@ export interface Hints {
   generation: number;
   stackWindow: boolean;
   accessGroups: boolean;
+}
+
+export function isTranslatable({ operation: { translation }, imm, rs1 }: Instruction, mode: number): boolean {
+  if (translation.kind === 'sfence') return mode !== Mode.USER;
+  if (translation.kind !== 'csr') return translation.kind !== 'interpreted';
+  const csr = csrByNumber(Number(imm));
+  const writes = translation.alwaysWrites || rs1 !== 0;
+  return (
+    csr?.direct !== undefined && numberPermits(csr, mode, writes) && (!writes || csr.direct.writeMask !== undefined)
+  );
 }
 
 /** The integer registers that an instruction reads, as a set. */

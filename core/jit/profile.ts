@@ -1,33 +1,68 @@
-const TABLE_BITS = 20;
+import { PROFILE_AT, PROFILE_ENTRIES, PROFILE_ENTRY_BYTES } from '../layout.js';
+import type { Code } from '../wasm/code.js';
+import { i32 } from '../wasm/ops.js';
 
 /** Starts of a block before it is translated. Translating costs about as much as interpreting this many times. */
-const HOT = 600;
+export const HOT = 3000;
 
-/** Programs share addresses, so the instruction's own bits are part of the key. A collision only costs time. */
-const indexOf = (low: number, bits: number): number =>
-  ((low >>> 1) ^ (Math.imul(bits, 0x9e3779b1) >>> (32 - TABLE_BITS))) & ((1 << TABLE_BITS) - 1);
+/** Byte offsets of an entry's two 16-bit fields. */
+export const ProfileField = { SEEN: 0, HEAT: 2 } as const;
+/** In SEEN: there is, or once was, a breakpoint here. The other bits are those of `seenBit`. */
+export const MAY_BREAK = 0x8000;
+/** In HEAT, above the count: a region was made here, which another address space may use too. */
+const HAS_REGION = 0x8000;
 
-/** What the interpreter has seen run. It steers what is translated, and never what the guest does. */
+/** Brings the top bits down, to keep a kernel's addresses apart from those of programs. */
+const FOLD = 12;
+const PLACE_MASK = (PROFILE_ENTRIES - 1) << 1;
+
+/** Programs share addresses, so each instruction marks one bit of several. A collision only costs time. */
+export const seenBit = (bits: number): number => 1 << ((Math.imul(bits, 0x9e3779b1) >>> 16) % 15);
+
+const offsetOf = (low: number): number =>
+  ((low ^ ((low >>> 28) << (28 - FOLD))) & PLACE_MASK) * (PROFILE_ENTRY_BYTES / 2);
+
+/** The same as `offsetOf`, from PROFILE_AT. */
+export function emitProfileOffset(low: Code): Code {
+  const top = i32.shl(i32.shr_u(low, i32.const(28)), i32.const(28 - FOLD));
+  return i32.mul(i32.and(i32.xor(low, top), i32.const(PLACE_MASK)), i32.const(PROFILE_ENTRY_BYTES / 2));
+}
+
+const fieldAt = (low: number, field: number): number => (offsetOf(low) + field) >> 1;
+
+/** What the interpreters have seen run, by address. It steers what is translated, and never what the guest does. */
 export class Profile {
-  private readonly executed = new Uint8Array(1 << TABLE_BITS);
-  private readonly heat = new Uint16Array(1 << TABLE_BITS);
+  private readonly fields: Uint16Array;
 
-  /** An eager profile calls everything executed and hot. */
-  constructor(private readonly eager: boolean) {}
+  /** A block is hot at its `threshold`th start. With 0, all code counts as executed too. */
+  constructor(
+    memory: WebAssembly.Memory,
+    readonly threshold: number,
+  ) {
+    this.fields = new Uint16Array(memory.buffer, PROFILE_AT, (PROFILE_ENTRIES * PROFILE_ENTRY_BYTES) / 2);
+  }
 
   markExecuted(low: number, bits: number): void {
-    this.executed[indexOf(low, bits)] = 1;
+    this.fields[fieldAt(low, ProfileField.SEEN)] |= seenBit(bits);
   }
 
   wasExecuted(low: number, bits: number): boolean {
-    return this.eager || this.executed[indexOf(low, bits)] === 1;
+    return this.threshold === 0 || (this.fields[fieldAt(low, ProfileField.SEEN)] & seenBit(bits)) !== 0;
   }
 
-  /** Counts one start of a block, and says whether it is time to translate it. */
-  warm(low: number, bits: number): boolean {
-    const index = indexOf(low, bits);
-    if (!this.eager && ++this.heat[index] < HOT) return false;
-    this.heat[index] = 0;
+  markBreakpoint(low: number): void {
+    this.fields[fieldAt(low, ProfileField.SEEN)] |= MAY_BREAK;
+  }
+
+  markRegion(low: number): void {
+    this.fields[fieldAt(low, ProfileField.HEAT)] |= HAS_REGION;
+  }
+
+  /** Whether it is time to translate the block. If so, its count starts again. */
+  takeHeat(low: number): boolean {
+    const at = fieldAt(low, ProfileField.HEAT);
+    if ((this.fields[at] & ~HAS_REGION) < this.threshold) return false;
+    this.fields[at] &= HAS_REGION;
     return true;
   }
 }

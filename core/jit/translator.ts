@@ -1,6 +1,6 @@
 import type { Hart } from '../cpu/hart.js';
 import { Access } from '../cpu/privileged.js';
-import { PC } from '../cpu/state.js';
+import { DATA, PC } from '../cpu/state.js';
 import type { DebugPoints } from '../debug-points.js';
 import { BUDGET_AT, PAGE_BYTES, PAGE_OFFSET_MASK } from '../layout.js';
 import type { Mmu } from '../mmu/mmu.js';
@@ -8,11 +8,13 @@ import type { PageGuards } from '../mmu/page-guards.js';
 import type { Ram } from '../mmu/ram.js';
 import { instantiate, type WasmFunction } from '../wasm/module.js';
 import { compile } from './compile.js';
-import { createDispatcher, NOT_LINKED } from './dispatcher.js';
+import { cacheDecoded } from './decoded-cache.js';
+import { createDispatcher, QUICK_INTERPRETER, Start } from './dispatcher.js';
 import type { SlowExit } from './emit-region.js';
 import type { Hints } from './graph.js';
 import type { Profile } from './profile.js';
-import { Source } from './source.js';
+import { createQuickInterpreter, QuickExit } from './quick-interpreter.js';
+import { lowHalf, Source } from './source.js';
 
 interface Region {
   /** Its place in the dispatcher's table. */
@@ -47,7 +49,7 @@ export class Translator {
   readonly totals = { regions: 0, steps: 0 };
   private readonly table = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
   private readonly dispatch: WasmFunction;
-  /** Index 0 stays empty, so that no exit has the number that means "go on". */
+  /** Index 0 is the quick interpreter's. */
   private regions: (Region | undefined)[] = [undefined];
   private freeIndexes: number[] = [];
   /** By the low half of the entry address, largest first. */
@@ -60,50 +62,60 @@ export class Translator {
     private readonly debugPoints: DebugPoints,
     private readonly profile: Profile,
   ) {
+    this.table.set(QUICK_INTERPRETER, createQuickInterpreter(ram.memory, profile.threshold));
     this.dispatch = createDispatcher(ram.memory, this.table);
   }
 
-  /**
-   * Runs translated code for as long as there is some; the interpreter must take the next step.
-   * Returns false if what is left of the budget is too little for translated code.
-   */
-  run(hart: Hart, atBlockStart: boolean): boolean {
+  /** Runs regions and the quick interpreter until the budget is spent, or the reference interpreter must take a step. */
+  run(hart: Hart, atBlockStart: boolean): void {
     const { tlb } = this.mmu;
     const { words } = hart;
-    for (let mayTranslate = atBlockStart; ; mayTranslate = true) {
-      const high = words[PC * 2 + 1];
-      const low = words[PC * 2];
-      if (!tlb.isLinked(high, low) && !this.link(hart, high, low, mayTranslate)) return true;
-      const result = this.dispatch(tlb.base);
-      if (result === NOT_LINKED) continue;
-      const region = this.regions[result >> EXIT_BITS] as Region;
-      const exit = region.exits[result & ((1 << EXIT_BITS) - 1)];
-      hart.x[PC] = exit.pc;
-      this.ram.words[BUDGET_AT >> 2] += exit.refund;
-      if (!this.recover(hart, region, exit)) return exit.reason !== 'budget';
+    let start: Start | undefined =
+      atBlockStart || tlb.isLinked(words[PC * 2 + 1], words[PC * 2]) ? Start.BLOCK : Start.INSIDE;
+    while (start !== undefined) {
+      const result = this.dispatch(tlb.base + start);
+      if (result === QuickExit.HAND_OVER) return;
+      if (result === QuickExit.UNDECODED) {
+        cacheDecoded(this.ram.view, words[DATA * 2]);
+        start = Start.INSIDE;
+      } else if (result === QuickExit.WANTS_REGION) {
+        start = this.link(hart, words[PC * 2 + 1], words[PC * 2]) ? Start.BLOCK : Start.INSIDE;
+      } else {
+        const region = this.regions[result >> EXIT_BITS] as Region;
+        const exit = region.exits[result & ((1 << EXIT_BITS) - 1)];
+        hart.x[PC] = exit.pc;
+        this.ram.words[BUDGET_AT >> 2] += exit.refund;
+        start = this.recover(hart, region, exit);
+      }
     }
   }
 
-  /** Drops the regions that would run through an address without stopping. */
+  /** Makes sure that nothing runs through an address without handing over. */
   avoid(address: bigint): void {
+    this.profile.markBreakpoint(lowHalf(address));
     for (const region of this.regions) if (region?.source.includes(address)) this.drop(region);
   }
 
-  /** Learns from a slow exit. Returns true if the region can simply be entered again. */
-  private recover(hart: Hart, region: Region, { reason, range }: SlowExit): boolean {
-    if (reason === 'cold') this.noteSetback(region, undefined);
-    if (!range) return false;
+  /** Learns from a slow exit, and says how to go on, unless the reference interpreter must. */
+  private recover(hart: Hart, region: Region, { reason, range }: SlowExit): Start | undefined {
+    if (reason === 'budget') return Start.FINISH;
+    if (reason === 'cold') {
+      this.noteSetback(region, undefined);
+      return Start.INSIDE;
+    }
+    if (!range) return undefined;
     const base = hart.words[range.register * 2];
     const start = (base + range.start) | 0;
     const crossesPage = (start & PAGE_OFFSET_MASK) + range.end - range.start > PAGE_BYTES;
     if (reason !== 'stack') {
       if (crossesPage && region.hints.accessGroups) this.noteSetback(region, 'accessGroups');
-      return false;
+      return undefined;
     }
     const high = hart.words[range.register * 2 + 1] + Math.floor(((base >>> 0) + range.start) / 2 ** 32);
-    if (!crossesPage && this.mmu.peek(high | 0, start, range.writes ? Access.WRITE : Access.READ) >= 0) return true;
+    if (!crossesPage && this.mmu.peek(high | 0, start, range.writes ? Access.WRITE : Access.READ) >= 0)
+      return Start.BLOCK;
     this.noteSetback(region, 'stackWindow');
-    return false;
+    return Start.INSIDE;
   }
 
   private noteSetback(region: Region, culprit: 'stackWindow' | 'accessGroups' | undefined): void {
@@ -114,7 +126,7 @@ export class Translator {
     this.unlink(region);
   }
 
-  private link(hart: Hart, high: number, low: number, mayTranslate: boolean): boolean {
+  private link(hart: Hart, high: number, low: number): boolean {
     const { mode } = hart;
     let region = this.byEntry
       .get(low)
@@ -122,16 +134,11 @@ export class Translator {
     if (region?.successor) {
       this.drop(region);
       region = this.translate(hart, high, low, region.successor);
-    } else if (!region && mayTranslate && this.isHot(high, low)) {
+    } else if (!region && this.profile.takeHeat(low)) {
       region = this.translate(hart, high, low, FIRST_HINTS);
     }
     if (region) this.mmu.tlb.link(high, low, region.index);
     return region !== undefined;
-  }
-
-  private isHot(high: number, low: number): boolean {
-    const at = this.mmu.peek(high, low, Access.FETCH);
-    return at >= 0 && this.profile.warm(low, this.ram.bytes[at]);
   }
 
   private translate(hart: Hart, high: number, low: number, hints: Hints): Region | undefined {
@@ -174,6 +181,7 @@ export class Translator {
       low,
       [region, ...(this.byEntry.get(low) ?? [])].sort((a, b) => b.steps - a.steps),
     );
+    profile.markRegion(low);
     this.totals.regions++;
     this.totals.steps += steps;
     return region;

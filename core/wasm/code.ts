@@ -47,6 +47,13 @@ export function choose(type: ValueType, condition: Code, yes: Code, no: Code): C
   return [condition, 0x04, type, OPEN, yes, 0x05, no, CLOSE, END];
 }
 
+/** Runs the case with the given index, which must be in range. Each case must end in a branch. */
+export function switchOn(index: Code, cases: readonly Code[]): Code {
+  // The cases' blocks nest, the first innermost, so a case's index is also its depth.
+  const table = [index, 0x0e, unsigned(cases.length - 1), cases.map((_, depth) => unsigned(depth))];
+  return cases.reduce((inner, body) => [block({}, inner), body], table);
+}
+
 export interface FlatCode {
   bytes: number[];
   /** Offsets of the branches that are rarely taken. */

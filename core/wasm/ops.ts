@@ -25,11 +25,16 @@ function store(opcode: number): Store {
 export const i32 = {
   const: (value: number): Code => [0x41, signed(value | 0)],
   load: load(0x28),
+  load8_u: load(0x2d),
+  load16_u: load(0x2f),
   store: store(0x36),
+  store16: store(0x3b),
   eqz: unary(0x45),
   eq: binary(0x46),
+  ne: binary(0x47),
   lt_s: binary(0x48),
   lt_u: binary(0x49),
+  ge_u: binary(0x4f),
   clz: unary(0x67),
   ctz: unary(0x68),
   popcnt: unary(0x69),
@@ -40,6 +45,7 @@ export const i32 = {
   div_u: binary(0x6e),
   and: binary(0x71),
   or: binary(0x72),
+  xor: binary(0x73),
   shl: binary(0x74),
   shr_s: binary(0x75),
   shr_u: binary(0x76),
@@ -109,7 +115,6 @@ export const memory = {
 
 export const UNREACHABLE: Code = 0x00;
 export const select = (condition: Code, yes: Code, no: Code): Code => [yes, no, condition, 0x1b];
-export const returnValue = (value: Code): Code => [value, 0x0f];
 
 /** Calls a function of the module's only type through its only table. */
 export const callIndirect = (index: Code, argument: Code): Code => [argument, index, 0x11, 0, 0];

@@ -45,7 +45,7 @@ function bulkLoopsIn(machine, kernel, name) {
   const source = new Source(machine.ram, undefined, machine.harts[0].platform.mmu);
   const first = discover(address, {
     source,
-    profile: new Profile(true),
+    profile: new Profile(machine.ram.memory, 0),
     debugPoints: machine.debugPoints,
     mode: 3,
     startsLargeLoop: () => false,

@@ -13,17 +13,28 @@ function pair(seed, translation) {
   return [new Machine({ ...guest, translation: 'off' }), new Machine({ ...guest, translation }), guest];
 }
 
+function expectSameAtRandomSteps(reference, other, seed) {
+  const random = new Random(seed);
+  while (reference.steps < 80_000) {
+    const steps = random.ofAnyScale(0, 15);
+    expect(runFor(other, steps)).toEqual(runFor(reference, steps));
+    expect(registersOf(other)).toEqual(registersOf(reference));
+  }
+  expect(stateOf(other)).toEqual(stateOf(reference));
+}
+
 describe('translated code ends where the interpreter does', () => {
   it.each(seeds(40))('translated eagerly, seed %i', (seed) => {
     const [reference, translated] = pair(seed, 'eager');
-    const random = new Random(seed);
-    while (reference.steps < 80_000) {
-      const steps = random.ofAnyScale(0, 15);
-      expect(runFor(translated, steps)).toEqual(runFor(reference, steps));
-      expect(registersOf(translated)).toEqual(registersOf(reference));
-    }
-    expect(stateOf(translated)).toEqual(stateOf(reference));
+    expectSameAtRandomSteps(reference, translated, seed);
     expect(translated.translator.totals.regions).toBeGreaterThan(3);
+  });
+
+  it.each(seeds(30))('in the quick interpreter, seed %i', (seed) => {
+    const [reference, quick] = pair(4000 + seed, 'quick');
+    expectSameAtRandomSteps(reference, quick, seed);
+    expect(quick.translator.totals.regions).toBe(0);
+    expect(quick.interpretedSteps).toBe(quick.steps);
   });
 
   it.each(seeds(3))('translated when hot, in one run against many, seed %i', (seed) => {
@@ -34,8 +45,10 @@ describe('translated code ends where the interpreter does', () => {
     expect(translated.interpretedSteps).toBeLessThan(reference.interpretedSteps);
   });
 
-  it.each(seeds(6))('with the same debug stops, which change nothing, seed %i', (seed) => {
-    const [reference, translated, guest] = pair(2000 + seed, 'eager');
+  const debugged = seeds(6).flatMap((seed) => ['eager', 'quick'].map((translation) => [translation, seed]));
+
+  it.each(debugged)('with the same debug stops, which change nothing (%s), seed %i', (translation, seed) => {
+    const [reference, translated, guest] = pair(2000 + seed, translation);
     const undisturbed = new Machine({ ...guest, translation: 'eager' });
     const random = new Random(seed);
     const stops = [reference, translated].map((machine) => {

@@ -161,6 +161,8 @@ function logOnQemu(kernel: Uint8Array, { harts = 1, legacyVirtio = false, disk }
   });
 }
 
+const ENGINES = ['off', 'quick', 'eager'] as const;
+
 function logHere(
   kernel: Uint8Array,
   { disk, harts = 1, legacyVirtio }: Setup,
@@ -177,21 +179,19 @@ function logHere(
 /** What one case logs here, for behaviour where the specification is the oracle. */
 export function logOf(code: string, setup: Setup = {}): bigint[] {
   const kernel = build([{ name: '', code }]);
-  const [interpreted, translated] = (['off', 'eager'] as const).map((mode) =>
-    splitLog(logHere(kernel, setup, mode), 1),
-  );
-  expect(translated).toEqual(interpreted);
+  const [interpreted, ...others] = ENGINES.map((mode) => splitLog(logHere(kernel, setup, mode), 1));
+  for (const other of others) expect(other).toEqual(interpreted);
   return interpreted[0];
 }
 
 const show = (words: bigint[]): string => words.map((word) => word.toString(16)).join(' ');
 
-/** Expects each case to log the same on QEMU, in the interpreter and in translated code. */
+/** Expects each case to log the same on QEMU, in both interpreters and in translated code. */
 export function expectSameAsQemu(cases: Case[], setup: Setup = {}): void {
   const kernel = build(cases);
   const expected = splitLog(logOnQemu(kernel, setup), cases.length);
   expect(expected.flat().length).toBeGreaterThanOrEqual(cases.length);
-  for (const translation of setup.interpretedOnly ? (['off'] as const) : (['off', 'eager'] as const)) {
+  for (const translation of setup.interpretedOnly ? (['off'] as const) : ENGINES) {
     const differences = splitLog(logHere(kernel, setup, translation), cases.length).flatMap((ours, index) => {
       const [{ name, explain }, theirs] = [cases[index], expected[index]];
       const word = [...ours, undefined].findIndex((value, at) => value !== theirs[at]);

@@ -56,7 +56,7 @@ describe('turns', () => {
     for (const seed of seeds) expect(runFor(boot(locked, { seed }), 1e8)).toEqual({ reason: 'exit', code: 0 });
   });
 
-  it.each(['off', 'eager'])(
+  it.each(['off', 'quick', 'eager'])(
     'let a hart spin a while on a held lock, for kernels that count contention (%s)',
     (translation) => {
       const kernel = compileGuest(`

@@ -1,0 +1,173 @@
+// An interpreter in WebAssembly, for the code that no region covers. Its handlers are the translator's own pieces, so
+// it does what a region would, and hands over the same unusual steps.
+import { DATA, IMMEDIATE, PC, Slot, STATUS_GATE } from '../cpu/state.js';
+import type { Operation } from '../isa/instruction.js';
+import { BUDGET_AT, DECODED_AT, PROFILE_AT, QUICK_STEPS_AT, RUNNING_HART_AT, TlbField } from '../layout.js';
+import { block, br, brIf, type Code, type Label, loop, rarely, switchOn, when } from '../wasm/code.js';
+import { instantiate, type WasmFunction } from '../wasm/module.js';
+import { i32, i64, local, select } from '../wasm/ops.js';
+import { Decoded, emitDecodedOffset, HANDLED } from './decoded-cache.js';
+import { CONTINUE, emitLinkTest, Start } from './dispatcher.js';
+import { type BailOut, emitCsrWrite, emitStep } from './emit-step.js';
+import { Local, loadSlot, localTypes, storeSlot, translateBy } from './frame.js';
+import { accessOf, Step } from './graph.js';
+import { emitProfileOffset, MAY_BREAK, ProfileField } from './profile.js';
+
+/** Why it returned, other than to let a region CONTINUE. The hart stands before an instruction not yet begun. */
+export const QuickExit = {
+  /** The budget is spent, or the step is one for the reference interpreter. */
+  HAND_OVER: 1,
+  /** The bits, which are in the DATA slot, are not in the decoded cache. */
+  UNDECODED: 2,
+  /** The block is hot, or may have a region that is not linked here. */
+  WANTS_REGION: 3,
+} as const;
+
+// With no guest registers in locals, their places in the frame are free.
+const [FIRST, SECOND, RESULT, HERE, NEXT, IMM] = [1, 2, 3, 4, 5, 6];
+const [START, BITS, ENTRY, PROFILE, SCRATCH] = [1, 2, 3, 4, 5].map((index) => Local.FIRST_GROUP + index);
+const LOCALS = localTypes(6);
+
+const BUDGET = local.get(Local.BUDGET);
+const [out, blockStart, step, wentOn, jumped]: Label[] = [{}, {}, {}, {}, {}];
+
+const leave = (result: number): Code => [local.set(Local.RESULT, i32.const(result)), br(out)];
+/** HAND_OVER is the result unless another is set. */
+const handOverIf: BailOut = (condition) => brIf(out, condition);
+
+const byteOf = (field: number): Code => i32.load8_u(local.get(ENTRY), DECODED_AT + field);
+const slotOf = (field: number): Code => i32.shl(byteOf(field), i32.const(3));
+const loadSlotOf = (field: number): Code => i64.load(slotOf(field), RUNNING_HART_AT);
+const storeSlotOf = (field: number, value: Code): Code => i64.store(slotOf(field), value, RUNNING_HART_AT);
+const plusImmediate = (index: number): Code => i64.add(local.get(index), local.get(IMM));
+
+const jumpTo = (target: Code): Code => [local.set(RESULT, local.get(NEXT)), local.set(NEXT, target), br(jumped)];
+const checkMode = handOverIf(i32.lt_u(i32.wrap_i64(loadSlot(Slot.MODE)), byteOf(Decoded.LEAST_MODE)));
+
+/** The operation as a region would have it, were its operands in FIRST and SECOND and its result in RESULT. */
+function asInRegion(operation: Operation): Code {
+  const instruction = {
+    operation,
+    bits: 0,
+    length: 4,
+    rd: RESULT,
+    rs1: FIRST,
+    rs2: SECOND,
+    imm: 0n,
+    mayEndRegion: false,
+  } as const;
+  const model = new Step(0n, instruction);
+  const access = accessOf(instruction);
+  if (!access) return emitStep(model, handOverIf);
+  model.group = { start: 0, end: access.size, writes: access.writes, first: model, index: 0 };
+  return [local.set(FIRST, plusImmediate(FIRST)), emitStep(model, handOverIf)];
+}
+
+function meaningOf(operation: Operation): Code {
+  const { translation } = operation;
+  const old = local.get(Local.OLD);
+  switch (translation.kind) {
+    case 'auipc':
+      return local.set(RESULT, plusImmediate(HERE));
+    case 'jal':
+      return jumpTo(plusImmediate(HERE));
+    case 'jalr':
+      return jumpTo(i64.and(plusImmediate(FIRST), i64.const(-2)));
+    case 'branch':
+      return when(translation.emit(local.get(FIRST), local.get(SECOND)), jumpTo(plusImmediate(HERE)));
+    case 'sfence':
+      return [checkMode, asInRegion(operation)];
+    case 'csr': {
+      const entry = local.get(ENTRY);
+      const target = {
+        writeMask: i64.load(entry, DECODED_AT + Decoded.CSR_WRITE_MASK),
+        gate: i64.and(loadSlot(STATUS_GATE), i64.load8_s(entry, DECODED_AT + Decoded.CSR_GATED)),
+        store: (value: Code) => storeSlotOf(Decoded.CSR_SLOT, value),
+      };
+      return [
+        checkMode,
+        local.set(Local.OLD, loadSlotOf(Decoded.CSR_SLOT)),
+        emitCsrWrite(target, translation.emit(old, local.get(FIRST)), handOverIf),
+        local.set(RESULT, i64.and(old, i64.load(entry, DECODED_AT + Decoded.CSR_READ_MASK))),
+      ];
+    }
+    default:
+      return asInRegion(operation);
+  }
+}
+
+const findProfile = local.set(PROFILE, emitProfileOffset(i32.wrap_i64(local.get(HERE))));
+
+function offerToRegions(threshold: number): Code {
+  const heat = PROFILE_AT + ProfileField.HEAT;
+  const warmer = local.tee(SCRATCH, i32.add(i32.load16_u(local.get(PROFILE), heat), i32.const(1)));
+  return [
+    when(emitLinkTest(local.get(Local.TLB), local.get(HERE), SCRATCH), leave(CONTINUE)),
+    findProfile,
+    i32.store16(local.get(PROFILE), warmer, heat),
+    rarely(i32.ge_u(local.get(SCRATCH), i32.const(threshold)), leave(QuickExit.WANTS_REGION)),
+  ];
+}
+
+function fetchAndDecode(): Code {
+  const bits = local.get(BITS);
+  const isWide = i32.eq(i32.and(bits, i32.const(3)), i32.const(3));
+  const seen = PROFILE_AT + ProfileField.SEEN;
+  const seenBit = i32.load16_u(local.get(ENTRY), DECODED_AT + Decoded.SEEN_BIT);
+  return [
+    translateBy(TlbField.FETCH_TAG, local.get(HERE), 4, SCRATCH, handOverIf),
+    local.set(BITS, i32.load(local.get(SCRATCH))),
+    local.set(BITS, select(isWide, bits, i32.and(bits, i32.const(0xffff)))),
+    local.set(ENTRY, emitDecodedOffset(bits)),
+    rarely(i32.ne(i32.load(local.get(ENTRY), DECODED_AT + Decoded.BITS), bits), [
+      storeSlot(DATA, i64.extend_i32_u(bits)),
+      leave(QuickExit.UNDECODED),
+    ]),
+    findProfile,
+    handOverIf(i32.and(local.tee(SCRATCH, i32.load16_u(local.get(PROFILE), seen)), i32.const(MAY_BREAK))),
+    i32.store16(local.get(PROFILE), i32.or(local.get(SCRATCH), seenBit), seen),
+    storeSlot(IMMEDIATE, local.tee(IMM, i64.load32_s(local.get(ENTRY), DECODED_AT + Decoded.IMMEDIATE))),
+    local.set(FIRST, loadSlotOf(Decoded.RS1)),
+    local.set(SECOND, loadSlotOf(Decoded.RS2)),
+    local.set(NEXT, i64.add(local.get(HERE), i64.extend_i32_u(byteOf(Decoded.LENGTH)))),
+  ];
+}
+
+const retire: Code = [
+  storeSlotOf(Decoded.RD, local.get(RESULT)),
+  local.set(HERE, local.get(NEXT)),
+  local.set(Local.BUDGET, i32.sub(BUDGET, i32.const(1))),
+];
+
+/** It takes a TLB's offset plus a `Start`. A block is offered for translation at its `threshold`th start. */
+export function createQuickInterpreter(memory: WebAssembly.Memory, threshold: number): WasmFunction {
+  const handlers = [br(out), ...HANDLED.map((operation) => [meaningOf(operation), br(wentOn)])];
+  const steps = loop(step, [
+    brIf(out, i32.eqz(BUDGET)),
+    fetchAndDecode(),
+    block(wentOn, switchOn(byteOf(Decoded.HANDLER), handlers)),
+    retire,
+    br(step),
+  ]);
+  const blocks = loop(blockStart, [
+    threshold === Infinity ? [] : when(i32.eqz(local.get(START)), offerToRegions(threshold)),
+    local.set(START, i32.and(local.get(START), i32.const(Start.FINISH))),
+    block(jumped, steps),
+    retire,
+    br(blockStart),
+  ]);
+  const [budgetAt, stepsAt] = [i32.const(BUDGET_AT), i32.const(QUICK_STEPS_AT)];
+  const body = [
+    local.set(START, i32.and(local.get(Local.TLB), i32.const(Start.INSIDE | Start.FINISH))),
+    local.set(Local.TLB, i32.sub(local.get(Local.TLB), local.get(START))),
+    local.set(Local.BUDGET, i32.load(budgetAt)),
+    local.set(HERE, loadSlot(PC)),
+    local.set(Local.RESULT, i32.const(QuickExit.HAND_OVER)),
+    block(out, blocks),
+    storeSlot(PC, local.get(HERE)),
+    i32.store(stepsAt, i32.add(i32.load(stepsAt), i32.sub(i32.load(budgetAt), BUDGET))),
+    i32.store(budgetAt, BUDGET),
+    local.get(Local.RESULT),
+  ];
+  return instantiate({ name: 'quick_interpreter', locals: LOCALS, body }, { memory });
+}
