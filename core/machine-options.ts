@@ -1,6 +1,7 @@
 import type { Disk } from './disk.js';
 import { UserError } from './errors.js';
 import { MAX_HARTS, MAX_RAM_BYTES, PAGE_BYTES } from './layout.js';
+import { LATEST_TIMING, type Timing } from './scheduler/timing.js';
 
 /**
  * `hot` translates code that has run often. The others are for testing: `off` uses only the reference interpreter,
@@ -29,6 +30,8 @@ export interface MachineOptions {
   /** Picks the interleaving of the harts. */
   seed?: number;
   pace?: Pace;
+  /** Only a replay needs any but the latest. */
+  timing?: Timing;
   /** Changes only the speed. */
   translation?: TranslationMode;
 }
@@ -57,6 +60,7 @@ export function withDefaults(options: MachineOptions): Required<MachineOptions> 
     ramBytes: Math.ceil(ramBytes / PAGE_BYTES) * PAGE_BYTES,
     seed: options.seed ?? 0,
     pace: options.pace ?? 'virtual',
+    timing: options.timing ?? LATEST_TIMING,
     translation: options.translation ?? 'hot',
   };
 }

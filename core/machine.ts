@@ -19,6 +19,7 @@ import { PageGuards } from './mmu/page-guards.js';
 import { PhysicalMemory } from './mmu/physical-memory.js';
 import { type PageImage, Ram } from './mmu/ram.js';
 import { Scheduler, type SchedulerState } from './scheduler/scheduler.js';
+import { TIMINGS } from './scheduler/timing.js';
 import { assembleSpikeBoard } from './spike-board.js';
 import { assembleVirtBoard } from './virt-board.js';
 
@@ -114,6 +115,7 @@ export class Machine {
     this.harts = Array.from({ length: options.harts }, (_, id) => new Hart(id, platform));
     this.scheduler = new Scheduler(this.harts, this.executor, clock, ram.words, {
       seed: options.seed,
+      rules: TIMINGS[options.timing],
       stepsPerTick: STEPS_PER_TICK[options.pace],
       onIdle: () => this.board.keyboard.refill(),
     });

@@ -77,11 +77,11 @@ export class Executor {
     return this.end(hart);
   }
 
-  /** Like `run`, but it also ends as soon as the hart is preemptible. */
-  runUntilPreemptible(hart: Hart, budget: number): number {
+  /** Like `run`, but it also ends once `isDone`, which may depend only on the hart's mode and interrupts. */
+  runUntil(hart: Hart, budget: number, isDone: (hart: Hart) => boolean): number {
     const { words, translator } = this;
     this.begin(hart, budget);
-    while (words[BUDGET] > 0 && !this.halted && !hart.isPreemptible) {
+    while (words[BUDGET] > 0 && !this.halted && !isDone(hart)) {
       // Translated code cannot change mode, and with this it cannot turn interrupts on either.
       hart.words[STATUS_GATE * 2] |= Status.SIE;
       if (!hart.interruptReady) translator?.run(hart, false);

@@ -34,7 +34,8 @@ function permits(flags: number, access: Access, mode: number, status: number): b
 /** The architectural rules from a virtual to a physical address: paging, permissions, A and D bits, and PMP. */
 export class AddressTranslator {
   private readonly walk: PageWalk;
-  private clock = 0;
+  /** The most recently used comes first. */
+  private readonly byRecency: Tlb[];
   /** After a translation: whether it holds for the whole page, and so may be cached. */
   wholePage = false;
 
@@ -43,6 +44,7 @@ export class AddressTranslator {
     private readonly guards: PageGuards,
   ) {
     this.walk = new PageWalk(ram);
+    this.byRecency = [...guards.tlbs];
   }
 
   /** The TLB of the hart's regime. A new regime takes over an emptied TLB, else the least recently used. */
@@ -51,23 +53,24 @@ export class AddressTranslator {
     const root = data === Mode.MACHINE ? UNPAGED : rootTable(hart);
     const flags = hart.mode | (data << 2) | (hart.status & (Status.SUM | Status.MXR));
     const { signature } = hart.pmp;
-    const { tlbs } = this.guards;
-    let found: Tlb | undefined;
-    for (let i = 0; i < tlbs.length && !found; i++) {
-      const tlb = tlbs[i];
-      if (tlb.root === root && tlb.flags === flags && tlb.pmpSignature === signature) found = tlb;
+    const tlbs = this.byRecency;
+    let rank = 0;
+    for (; rank < tlbs.length; rank++) {
+      const tlb = tlbs[rank];
+      if (tlb.flags === flags && tlb.root === root && tlb.pmpSignature === signature) break;
     }
-    if (!found) {
-      found =
-        tlbs.find((tlb) => tlb.root >= 0 && tlb.tables.size === 0) ??
-        tlbs.reduce((oldest, tlb) => (tlb.lastUsed < oldest.lastUsed ? tlb : oldest));
-      this.guards.flush(found);
-      found.root = root;
-      found.flags = flags;
+    if (rank === tlbs.length) {
+      const emptied = tlbs.findIndex((tlb) => tlb.root >= 0 && tlb.tables.size === 0);
+      rank = emptied < 0 ? rank - 1 : emptied;
+      this.guards.flush(tlbs[rank]);
+      tlbs[rank].root = root;
+      tlbs[rank].flags = flags;
     }
+    const found = tlbs[rank];
+    for (; rank > 0; rank--) tlbs[rank] = tlbs[rank - 1];
+    tlbs[0] = found;
     // An equal string from another hart would be compared letter by letter each time.
     found.pmpSignature = signature;
-    found.lastUsed = ++this.clock;
     return found;
   }
 

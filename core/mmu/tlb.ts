@@ -43,7 +43,6 @@ export class Tlb {
   root = -1;
   flags = -1;
   pmpSignature = '';
-  lastUsed = 0;
   /** The pages of RAM that its entries depend on, and how. */
   readonly tables = new Map<number, TableUse>();
   /** The pages of RAM that its links depend on. */

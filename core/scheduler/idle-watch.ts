@@ -7,14 +7,22 @@ import {
   noteAccess,
   noteStep,
   placeOf,
+  registersOf,
   type Study,
   stateOf,
 } from './loop-study.js';
+import type { TimingRules } from './timing.js';
 
 /** A turn with a purpose. A `study` is interpreted; a `check` runs one period of a known loop at full speed. */
 type Probe =
   | { kind: 'study'; length: number; study: Study; volatileReads: number; steps: number }
   | { kind: 'check'; length: number; loop: IdleLoop; start: number[]; values: number[]; volatileReads: number };
+
+/** `values` are those of the loop's footprint. */
+interface Parking {
+  loop: IdleLoop;
+  values: number[];
+}
 
 export interface IdleWatchState {
   /** Hashes of the registers at the ends of recent turns, each followed by its turn's number. */
@@ -25,7 +33,9 @@ export interface IdleWatchState {
   probe: Probe | undefined;
   /** The loop to check in the next turn, or the length of the study to make. */
   next: IdleLoop | number | undefined;
-  parked: { loop: IdleLoop; values: number[] } | undefined;
+  parked: Parking | undefined;
+  /** How the hart was parked before the interrupt that it is serving. */
+  errand: { parked: Parking; start: number[] } | undefined;
   /** Long studies that find nothing are put off for more of the hart's steps each time. */
   failedStudies: number;
   nextLongStudyAt: number;
@@ -51,6 +61,7 @@ const freshState = (): IdleWatchState => ({
   probe: undefined,
   next: undefined,
   parked: undefined,
+  errand: undefined,
   failedStudies: 0,
   nextLongStudyAt: 0,
 });
@@ -66,6 +77,7 @@ export class IdleWatch {
   constructor(
     private readonly hart: Hart,
     private readonly memory: Int32Array,
+    private readonly rules: TimingRules,
   ) {}
 
   get parkedIn(): IdleLoop | undefined {
@@ -82,6 +94,10 @@ export class IdleWatch {
     return this.state.parked !== undefined || this.knownLoopHere() !== undefined;
   }
 
+  get isOnErrand(): boolean {
+    return this.state.errand !== undefined;
+  }
+
   /** A long study must not meet a held lock, so the other harts should first get out of the way. */
   get wantsQuiet(): boolean {
     return typeof this.state.next === 'number' && this.state.next > SHORT_STUDY;
@@ -95,6 +111,13 @@ export class IdleWatch {
   wake(): void {
     this.state.parked = undefined;
     this.state.next = this.hart.interruptReady ? undefined : this.knownLoopHere();
+  }
+
+  wakeForInterrupt(): void {
+    const { state, hart } = this;
+    const { parked } = state;
+    if (this.rules.errands && parked?.loop.preemptible) state.errand = { parked, start: registersOf(hart) };
+    this.wake();
   }
 
   /** Returns the length that the turn must have, if it is a probe. */
@@ -123,21 +146,28 @@ export class IdleWatch {
     const { probe } = state;
     if (probe?.kind !== 'study' || hart.volatileReads !== probe.volatileReads) return true;
     const found = noteStep(probe.study, this.memory, hart);
+    if (!found && state.known.length > 0 && probe.study.writes && probe.study.locked > this.rules.longestLockedStretch)
+      return true;
     if (!found && FRESH_STARTS.includes(++probe.steps)) probe.study = beginStudy(hart);
     if (!found) return false;
     // Parked in the middle, it might hold a lock for ever.
     if (probe.study.writes && !found.preemptible) return true;
     if (found.preemptible && found.period > SHORT_STUDY) state.known = [found, ...state.known].slice(0, KNOWN_LOOPS);
     if (found.period > SHORT_STUDY) state.failedStudies = 0;
-    this.parkIfSafe(found);
+    this.parkIfSafe(found, this.valuesOf(found));
     return true;
   }
 
   endTurn(yielded: boolean): void {
     const { state, hart } = this;
-    const { probe } = state;
-    state.probe = undefined;
-    if (probe?.kind === 'check' && this.passes(probe)) this.parkIfSafe(probe.loop);
+    const { probe, errand } = state;
+    this.cancelProbe();
+    if (errand && hart.isPreemptible && !hart.interruptReady && isInState(hart, errand.start)) {
+      // With the old values, what changed meanwhile still wakes it.
+      state.parked = errand.parked;
+      return;
+    }
+    if (probe?.kind === 'check' && this.passes(probe)) this.parkIfSafe(probe.loop, probe.values);
     if (probe?.kind === 'study' && probe.length > SHORT_STUDY && !state.parked) {
       state.nextLongStudyAt = hart.steps + Math.min(LEAST_PATIENCE * 2 ** state.failedStudies++, MOST_PATIENCE);
     }
@@ -151,6 +181,7 @@ export class IdleWatch {
 
   cancelProbe(): void {
     this.state.probe = undefined;
+    this.state.errand = undefined;
   }
 
   reset(): void {
@@ -169,10 +200,10 @@ export class IdleWatch {
     return this.hart.volatileReads === volatileReads && isInState(this.hart, start) && this.holds(loop, values);
   }
 
-  private parkIfSafe(loop: IdleLoop): void {
+  private parkIfSafe(loop: IdleLoop, values: number[]): void {
     const { state } = this;
     if (loop.preemptible && !this.hart.isPreemptible) return;
-    state.parked = { loop, values: this.valuesOf(loop) };
+    state.parked = { loop, values };
     state.failedChecks = 0;
     if (state.known.indexOf(loop) > 0) state.known = [loop, ...state.known.filter((other) => other !== loop)];
   }

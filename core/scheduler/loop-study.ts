@@ -24,6 +24,8 @@ export interface Study {
   preemptible: boolean;
   /** Some word was changed on the way, though perhaps put back. */
   writes: boolean;
+  /** Steps since the hart was last preemptible. */
+  locked: number;
 }
 
 /** A hash of where the hart is, without the registers that a loop leaves alone. */
@@ -32,11 +34,16 @@ export function placeOf({ words }: Hart): number {
 }
 
 /** A plain array: a typed one this long is allocated outside the heap, which costs more than the copy. */
-export function stateOf({ words }: Hart): number[] {
-  const state = new Array<number>(STATE_SLOTS * 2);
+function copySlots({ words }: Hart, count: number): number[] {
+  const state = new Array<number>(count * 2);
   for (let i = 0; i < state.length; i++) state[i] = words[i];
   return state;
 }
+
+export const stateOf = (hart: Hart): number[] => copySlots(hart, STATE_SLOTS);
+
+/** The part of the state that an interrupt handler puts back: the integer registers, program counter and mode. */
+export const registersOf = (hart: Hart): number[] => copySlots(hart, Slot.MODE + 1);
 
 export function isInState({ words }: Hart, state: number[]): boolean {
   if (words[PC * 2] !== state[PC * 2]) return false;
@@ -45,7 +52,15 @@ export function isInState({ words }: Hart, state: number[]): boolean {
 }
 
 export function beginStudy(hart: Hart): Study {
-  return { start: stateOf(hart), period: 0, touched: new Map(), places: new Set(), preemptible: false, writes: false };
+  return {
+    start: stateOf(hart),
+    period: 0,
+    touched: new Map(),
+    places: new Set(),
+    preemptible: false,
+    writes: false,
+    locked: 0,
+  };
 }
 
 export function noteAccess(study: Study, memory: Int32Array, offset: number, size: number): void {
@@ -62,7 +77,8 @@ export function noteStep(study: Study, memory: Int32Array, hart: Hart): IdleLoop
   if (code >= 0) noteAccess(study, memory, code, 2);
   study.period++;
   study.places.add(placeOf(hart));
-  study.preemptible ||= hart.isPreemptible;
+  study.locked = hart.isPreemptible ? 0 : study.locked + 1;
+  study.preemptible ||= study.locked === 0;
   if (!isInState(hart, study.start)) return undefined;
   for (const [word, first] of study.touched) if (memory[word] !== first) return undefined;
   const { period, places, preemptible } = study;

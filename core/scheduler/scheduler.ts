@@ -5,6 +5,7 @@ import { NO_RESERVATION, Slot } from '../cpu/state.js';
 import { GRABS_LEFT_AT } from '../layout.js';
 import { IdleWatch, type IdleWatchState } from './idle-watch.js';
 import { Random } from './random.js';
+import type { TimingRules } from './timing.js';
 
 interface Turn {
   hart: number;
@@ -14,8 +15,11 @@ interface Turn {
   stepsPerTick: number;
   endsAt: number;
   grabsLeft: number;
-  /** An `ordinary` turn may be followed at once by a `tail`, which ends where the hart can hold no spin lock. */
-  kind: 'ordinary' | 'probe' | 'tail';
+  /**
+   * An `ordinary` turn may be followed at once by a `tail`, which ends where the hart can hold no spin lock.
+   * In an `errand`, a hart that was parked serves its interrupts.
+   */
+  kind: 'ordinary' | 'probe' | 'tail' | 'errand';
 }
 
 interface Progress {
@@ -29,6 +33,8 @@ interface Progress {
   /** How long a lone hart runs before a parked one gets to look for work, and when that may next happen. */
   pollInterval: number;
   nextPollAt: number;
+  /** When an errand may next bring a poll forward. */
+  nextErrandPollAt: number;
   /** The hart that was last woken to look for work. */
   scout: number;
   /** The hart that waits to make a long study. Until it has, the others only run tails. */
@@ -43,6 +49,7 @@ export interface SchedulerState {
 
 export interface SchedulerOptions {
   seed: number;
+  rules: TimingRules;
   stepsPerTick: number;
   /** Called when no hart can run. It may raise an interrupt. */
   onIdle(): void;
@@ -62,6 +69,13 @@ const LONGEST_LONE_TURN = 1 << 21;
 const MOST_POLL_INTERVALS = [1 << 24, 1 << 22, 1 << 20, 1 << 18];
 const GRABS_LEFT = GRABS_LEFT_AT >> 2;
 const NOBODY = -1;
+/** Less than a timer's period, and more than the spread of the harts' timers. */
+const STEPS_BETWEEN_ERRAND_POLLS = 1 << 22;
+
+const ENDS_EARLY: Partial<Record<Turn['kind'], (hart: Hart) => boolean>> = {
+  tail: (hart) => hart.isPreemptible,
+  errand: (hart) => hart.isPreemptible && !hart.interruptReady,
+};
 
 /**
  * Deals out turns, counted in steps, to the harts. The next turn is chosen the moment one ends, so the state after
@@ -80,7 +94,7 @@ export class Scheduler {
     private readonly memory: Int32Array,
     private readonly options: SchedulerOptions,
   ) {
-    this.watches = harts.map((hart) => new IdleWatch(hart, memory));
+    this.watches = harts.map((hart) => new IdleWatch(hart, memory, options.rules));
     this.random = new Random(options.seed | 0);
     this.progress = {
       turn: undefined,
@@ -90,6 +104,7 @@ export class Scheduler {
       allowances: harts.map(() => WAKING_ALLOWANCE),
       pollInterval: LEAST_POLL_INTERVAL,
       nextPollAt: 0,
+      nextErrandPollAt: 0,
       scout: NOBODY,
       student: NOBODY,
     };
@@ -131,14 +146,15 @@ export class Scheduler {
     const hart = this.harts[turn.hart];
     const watch = this.watches[turn.hart];
     const budget = Math.min(turn.length - turn.used, limit);
+    const isDone = ENDS_EARLY[turn.kind];
     let taken: number;
     this.memory[GRABS_LEFT] = turn.grabsLeft;
     if (watch.isTracing) {
       hart.platform.mmu.observer = watch.noteAccess;
       taken = executor.trace(hart, budget, () => watch.afterStep() && this.cutTurn());
       hart.platform.mmu.observer = undefined;
-    } else if (turn.kind === 'tail') {
-      taken = executor.runUntilPreemptible(hart, budget);
+    } else if (isDone) {
+      taken = executor.runUntil(hart, budget, isDone);
     } else {
       taken = executor.run(hart, budget);
     }
@@ -186,7 +202,7 @@ export class Scheduler {
   }
 
   private isOver({ hart, kind, length, used }: Turn): boolean {
-    return this.yieldRequested || used === length || (kind === 'tail' && this.harts[hart].isPreemptible);
+    return this.yieldRequested || used === length || ENDS_EARLY[kind]?.(this.harts[hart]) === true;
   }
 
   private cutTurn(): void {
@@ -210,10 +226,17 @@ export class Scheduler {
       return;
     }
     watch.endTurn(this.yieldRequested);
+    if (turn.kind === 'errand' && watch.parkedIn && progress.steps >= progress.nextErrandPollAt) {
+      // One hart looks for work on behalf of all whom the timer woke.
+      progress.nextPollAt = 0;
+      progress.nextErrandPollAt = progress.steps + STEPS_BETWEEN_ERRAND_POLLS;
+    }
     if (watch.wantsQuiet && progress.student === NOBODY) progress.student = turn.hart;
     if (progress.scout === turn.hart) {
       // Where one hart found work, there may be some for the next.
-      if (!watch.seemsIdle) {
+      if (watch.seemsIdle) {
+        this.lengthenPollInterval(this.options.rules.pollBackoff);
+      } else {
         progress.pollInterval = LEAST_POLL_INTERVAL;
         progress.nextPollAt = 0;
       }
@@ -246,8 +269,9 @@ export class Scheduler {
     const watch = this.watches[hart];
     if (progress.student === hart) progress.student = NOBODY;
     const probe = progress.student === NOBODY ? watch.beginTurn() : undefined;
-    const kind = probe ? 'probe' : progress.student === NOBODY ? 'ordinary' : 'tail';
-    const wanted = probe ?? (kind === 'tail' ? LONGEST_TAIL : this.drawLength(hart, awake === 1));
+    const unplanned = progress.student === NOBODY ? 'ordinary' : 'tail';
+    const kind = probe ? 'probe' : watch.isOnErrand ? 'errand' : unplanned;
+    const wanted = probe ?? (kind === 'ordinary' ? this.drawLength(hart, awake === 1) : LONGEST_TAIL);
     const stepsPerTick = this.options.stepsPerTick * awake;
     const length = Math.max(1, Math.min(wanted, (nextAlarm - now) * stepsPerTick));
     // A study runs on, or a deadlock would never be seen to be one.
@@ -261,8 +285,13 @@ export class Scheduler {
     progress.allowances[hart] = Math.min(allowance * 4, LONGEST_LONE_TURN);
     if (!alone) return Math.min(allowance, random.ofAnyScale(SHORTEST_TURN, LONGEST_TURN));
     const half = Math.min(allowance, progress.pollInterval) >> 1;
-    progress.pollInterval = Math.min(progress.pollInterval * 2, MOST_POLL_INTERVALS[this.options.seed & 3]);
+    this.lengthenPollInterval(2);
     return half + random.below(half);
+  }
+
+  private lengthenPollInterval(factor: number): void {
+    const { progress } = this;
+    progress.pollInterval = Math.min(progress.pollInterval * factor, MOST_POLL_INTERVALS[this.options.seed & 3]);
   }
 
   private isAwake(id: number): boolean {
@@ -278,7 +307,7 @@ export class Scheduler {
       if (hart.pendingInterrupts === 0) return false;
       hart.waiting = false;
     } else if (hart.interruptReady) {
-      watch.wake();
+      watch.wakeForInterrupt();
     } else {
       // An idle loop reads what busy harts write all the time, and seldom finds work there; so it looks less and less.
       const rationed = othersAwake && watch.parkedIn?.preemptible;

@@ -1,12 +1,13 @@
 // A recording is one line of text with its version, then a gzip stream: a line of JSON, the kernel, and the disks.
+// The versions differ only in the scheduler's timing, and have its numbers.
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { z } from 'zod';
 import { UserError } from '../../core/errors.js';
 import type { Input } from '../../core/input.js';
 import { MAX_HARTS, MAX_RAM_BYTES } from '../../core/layout.js';
 import type { Pace } from '../../core/machine-options.js';
+import { LATEST_TIMING, TIMINGS, type Timing } from '../../core/scheduler/timing.js';
 
-const VERSION = 1;
 const MAGIC = 'xv6lab recording ';
 const MAX_UNPACKED_BYTES = 1 << 30;
 
@@ -23,7 +24,7 @@ export interface ConsoleDigest {
 }
 
 export interface Recording {
-  machine: { harts: number; ramBytes: number; seed: number; pace: Pace; legacyVirtio: boolean };
+  machine: { harts: number; ramBytes: number; seed: number; pace: Pace; legacyVirtio: boolean; timing: Timing };
   kernel: Uint8Array;
   /** As they were at reset, by virtio slot. */
   disks: (Uint8Array | undefined)[];
@@ -75,8 +76,15 @@ function storable(input: Input): object {
   return 'value' in input ? { ...input, value: String(input.value) } : input;
 }
 
-export function encodeRecording({ kernel, disks, inputs, ...rest }: Recording): Uint8Array {
+export function encodeRecording({
+  machine: { timing, ...machine },
+  kernel,
+  disks,
+  inputs,
+  ...rest
+}: Recording): Uint8Array {
   const header = {
+    machine,
     ...rest,
     kernelBytes: kernel.length,
     diskBytes: disks.map((disk) => disk?.length ?? null),
@@ -84,10 +92,10 @@ export function encodeRecording({ kernel, disks, inputs, ...rest }: Recording): 
   };
   const images = disks.filter((disk) => disk !== undefined);
   const body = Buffer.concat([Buffer.from(`${JSON.stringify(header)}\n`), kernel, ...images]);
-  return Buffer.concat([Buffer.from(`${MAGIC}${VERSION}\n`), gzipSync(body)]);
+  return Buffer.concat([Buffer.from(`${MAGIC}${timing}\n`), gzipSync(body)]);
 }
 
-function decodeBody(packed: Uint8Array): Recording {
+function decodeBody(packed: Uint8Array, timing: Timing): Recording {
   const body = gunzipSync(packed, { maxOutputLength: MAX_UNPACKED_BYTES });
   let offset = body.indexOf('\n') + 1;
   const { kernelBytes, diskBytes, inputs, ...rest } = headerSchema.parse(JSON.parse(body.toString('utf8', 0, offset)));
@@ -107,7 +115,7 @@ function decodeBody(packed: Uint8Array): Recording {
   );
   const inRange = Math.max(at, rest.failure?.at ?? 0) <= rest.steps && named.every((id) => id < rest.machine.harts);
   if (offset !== body.length || !inRange) throw new RangeError('the parts do not agree');
-  return { ...rest, kernel, disks, inputs: timed };
+  return { ...rest, machine: { ...rest.machine, timing }, kernel, disks, inputs: timed };
 }
 
 /** `name` is what errors call the file. */
@@ -115,11 +123,14 @@ export function decodeRecording(file: Uint8Array, name: string): Recording {
   const refuse = (why: string): UserError => new UserError(`${JSON.stringify(name)} ${why}`);
   const firstLine = new RegExp(`^${MAGIC}(\\d+)\\s`).exec(Buffer.from(file.subarray(0, 32)).toString('latin1'));
   if (!firstLine) throw refuse('is not a recording; `xv6lab grade` and `xv6lab qemu --record` make them');
-  if (Number(firstLine[1]) !== VERSION) {
-    throw refuse(`is a version ${firstLine[1]} recording, and this xv6lab reads version ${VERSION}; update xv6lab`);
+  const version = Number(firstLine[1]);
+  if (!(version in TIMINGS)) {
+    throw refuse(
+      `is a version ${firstLine[1]} recording, and this xv6lab reads up to version ${LATEST_TIMING}; update xv6lab`,
+    );
   }
   try {
-    return decodeBody(file.subarray(firstLine[0].length));
+    return decodeBody(file.subarray(firstLine[0].length), version as Timing);
   } catch {
     throw refuse('is a damaged recording: it was cut short or changed; copy it again, as a binary file');
   }

@@ -47,9 +47,9 @@ export class Recorder {
 
   /** The recording file's bytes, up to now. Recording goes on. */
   serialise(failure?: Recording['failure']): Uint8Array {
-    const { kernel, harts, ramBytes, seed, pace, legacyVirtio } = this.machine.options;
+    const { kernel, harts, ramBytes, seed, pace, legacyVirtio, timing } = this.machine.options;
     return encodeRecording({
-      machine: { harts, ramBytes, seed, pace, legacyVirtio },
+      machine: { harts, ramBytes, seed, pace, legacyVirtio, timing },
       kernel,
       disks: this.disks,
       inputs: this.inputs,

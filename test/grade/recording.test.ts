@@ -47,7 +47,7 @@ test('damage gets a clear error', () => {
     expect(decoding(file.with(at, file[at] ^ 1))).toThrow('"file" is a damaged recording');
   }
   expect(decoding(new Uint8Array())).toThrow('is not a recording');
-  expect(decoding(Buffer.from('xv6lab recording 2\n'))).toThrow('is a version 2 recording');
+  expect(decoding(Buffer.from('xv6lab recording 3\n'))).toThrow('is a version 3 recording');
 });
 
 test('a replay that goes another way says so', async () => {

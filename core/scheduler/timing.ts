@@ -1,0 +1,20 @@
+/**
+ * Which rules the scheduler follows. A recording plays only under the rules that made it, so a change to them is a
+ * new row here, and the old rows stay.
+ */
+export const TIMINGS = {
+  1: { errands: false, pollBackoff: 1, longestLockedStretch: Infinity },
+  2: { errands: true, pollBackoff: 2, longestLockedStretch: 2048 },
+} as const satisfies Record<number, TimingRules>;
+
+export type Timing = keyof typeof TIMINGS;
+export const LATEST_TIMING: Timing = 2;
+
+export interface TimingRules {
+  /** A parked hart that comes straight back from an interrupt is parked again, without going round its loop. */
+  errands: boolean;
+  /** A look for work that finds none makes the wait for the next this many times longer. */
+  pollBackoff: number;
+  /** A hart that knows an idle loop gives up studying another after this many steps of writing with interrupts off. */
+  longestLockedStretch: number;
+}
