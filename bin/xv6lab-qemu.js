@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-import '../dist/cli/qemu/main.js';
+import '../dist/cli/qemu-bundle/main.js';

@@ -16,6 +16,9 @@ export const QUICK_STEPS_AT = 8;
 /** The running hart's state is moved here, so that translated code reaches it at constant addresses. */
 export const RUNNING_HART_AT = 64;
 
+/** Working storage for snapshots, a page long. */
+export const PAGE_LISTING_AT = 0x1000;
+
 /** An entry for each halfword of code. */
 export const PROFILE_AT = 0x10000;
 export const PROFILE_ENTRIES = 1 << 19;

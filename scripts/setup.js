@@ -1,12 +1,13 @@
 // Brings a fresh clone to a runnable state. Plain JavaScript, because it runs before TypeScript is installed.
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
 
 const SOURCE_FOLDERS = ['cli', 'core', 'gdbstub', 'grade', 'xv6'];
+const BUNDLE = 'dist/cli/qemu-bundle';
 
 /**
  * Runs a command in the project's root, and ends this process if it fails.
@@ -37,14 +38,24 @@ export function installPackages() {
   run('npm', ['ci', ...local, '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'], QUIET);
 }
 
+/** @param {string[]} compilerFlags */
+export function build(compilerFlags = []) {
+  run(packageCommand('tsc'), compilerFlags, QUIET);
+  // A grade script starts the stand-in for every test, and Node takes a tenth of a second over its separate modules.
+  rmSync(join(root, BUNDLE), { recursive: true, force: true });
+  const flags = '--bundle --splitting --platform=node --format=esm --packages=external --log-level=warning'.split(' ');
+  run(packageCommand('esbuild'), ['dist/cli/qemu/main.js', `--outdir=${BUNDLE}`, ...flags], QUIET);
+}
+
 export function buildIfStale() {
   const sources = SOURCE_FOLDERS.filter((folder) => existsSync(join(root, folder)))
     .flatMap((folder) => readdirSync(join(root, folder), { recursive: true }).map((file) => join(folder, file)))
     .concat('index.ts')
     .filter((file) => /(?<!\.d)\.tsx?$/.test(file));
-  const stale = (file) => changedAt(file) > changedAt(join('dist', file.replace(/\.tsx?$/, '.js')));
+  // The bundle is made last, so a build that was cut short is made again.
+  const stale = (file) => changedAt(file) > changedAt(join(BUNDLE, 'main.js'));
   if (!sources.some(stale)) return;
   console.error('xv6lab: compiling');
   // Checking types is for `npm test`; here it would only double the wait.
-  run(packageCommand('tsc'), ['--noCheck'], QUIET);
+  build(['--noCheck']);
 }

@@ -1,9 +1,9 @@
 // `npm test`: installs what is missing, lints, type-checks and builds the source, then runs the tests.
-import { installPackages, packageCommand, run } from './setup.js';
+import { build, installPackages, packageCommand, run } from './setup.js';
 import { installSystemTools } from './system-tools.js';
 
 installPackages();
 installSystemTools();
 run(packageCommand('biome'), ['ci', '--error-on-warnings', '.']);
-run(packageCommand('tsc'), []);
+build();
 run(packageCommand('vitest'), ['run', ...process.argv.slice(2)]);

@@ -1,5 +1,6 @@
 import { SECTOR_BYTES } from '../../core/disk.js';
 import type { Snapshot } from '../../core/machine.js';
+import { bytesOfImage } from '../../core/mmu/page-images.js';
 
 export interface Checkpoint {
   readonly snapshot: Snapshot;
@@ -18,7 +19,7 @@ function bytesBeyond(snapshot: Snapshot, previous: Snapshot): number {
   let bytes = snapshot.ram.length * POINTER_BYTES;
   for (let page = 0; page < snapshot.ram.length; page++) {
     const image = snapshot.ram[page];
-    if (image !== previous.ram[page] && typeof image !== 'number') bytes += image.length + BUFFER_BYTES;
+    if (image !== previous.ram[page]) bytes += bytesOfImage(image);
   }
   for (const [slot, sectors] of snapshot.disks.entries()) {
     const before = previous.disks[slot];

@@ -20,7 +20,7 @@ const MOST_CHECKPOINTS = 96;
 const FEWEST_CHECKPOINTS = 3;
 
 /** Spaced in host time, which is what going back costs; but an idle machine needs few. */
-const CHECKPOINT_MS = 30;
+const CHECKPOINT_MS = 80;
 const LEAST_STEPS_APART = 20_000;
 const LEAST_INPUTS_APART = 2000;
 const REPLAY_BURST_MS = 4;

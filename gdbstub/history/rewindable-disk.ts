@@ -40,10 +40,11 @@ export class RewindableDisk implements Disk {
     }
     if (this.isShared) this.written = new Map(this.written);
     this.isShared = false;
+    for (let at = 0; at < bytes.length; at += SECTOR_BYTES) this.keepOriginal(offset + at);
+    if (!this.isInPast) this.base.write(offset, bytes);
     for (let at = 0; at < bytes.length; at += SECTOR_BYTES) {
       const sector = new Uint8Array(bytes.subarray(at, at + SECTOR_BYTES));
-      this.keepOriginal(offset + at);
-      if (!this.isInPast) this.writeThrough(offset + at, sector);
+      if (!this.isInPast) this.below.set(offset + at, sector);
       this.written.set(offset + at, sector);
     }
   }
@@ -64,7 +65,9 @@ export class RewindableDisk implements Disk {
     this.isInPast = false;
     for (const [offset, original] of this.original) {
       const [wanted, held] = [this.written?.get(offset) ?? original, this.below.get(offset) ?? original];
-      if (wanted !== held && Buffer.compare(wanted, held) !== 0) this.writeThrough(offset, wanted);
+      if (wanted === held || Buffer.compare(wanted, held) === 0) continue;
+      this.base.write(offset, wanted);
+      this.below.set(offset, wanted);
     }
   }
 
@@ -73,10 +76,5 @@ export class RewindableDisk implements Disk {
     const sector = new Uint8Array(SECTOR_BYTES);
     this.base.read(offset, sector);
     this.original.set(offset, sector);
-  }
-
-  private writeThrough(offset: number, sector: Uint8Array): void {
-    this.base.write(offset, sector);
-    this.below.set(offset, sector);
   }
 }

@@ -1,0 +1,4 @@
+// `npm run build`: checks the types and builds dist/.
+import { build } from './setup.js';
+
+build();
