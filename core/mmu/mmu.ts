@@ -13,6 +13,7 @@ import { FETCH_TAG, READ_TAG, type Tlb, WRITE_TAG } from './tlb.js';
 
 const ACCESS_FAULTS = { 1: Cause.LOAD_ACCESS, 2: Cause.STORE_ACCESS, 4: Cause.FETCH_ACCESS };
 const PAGE_FAULTS = { 1: Cause.LOAD_PAGE_FAULT, 2: Cause.STORE_PAGE_FAULT, 4: Cause.FETCH_PAGE_FAULT };
+const PAGES_GRANTED_AHEAD = 64;
 
 /** The running hart's view of memory. Addresses come from its ADDRESS slot, and data passes through its DATA slot. */
 export class Mmu {
@@ -21,6 +22,8 @@ export class Mmu {
   /** Told the offset of each access to RAM before it happens, while a loop is being studied. */
   observer: ((offset: number, size: number) => void) | undefined;
   private hart!: Hart;
+  /** The low half of the page after the last that was granted for writing. */
+  private expectedMiss = 0;
   private readonly translator: AddressTranslator;
 
   constructor(
@@ -130,7 +133,16 @@ export class Mmu {
       throw new Exception((physical === ACCESS_FAULT ? ACCESS_FAULTS : PAGE_FAULTS)[access], hart.x[ADDRESS]);
     }
     if (caches) this.cache(high, low, physical, access);
+    if (caches && access === Access.WRITE) this.grantAhead(high, low & ~PAGE_OFFSET_MASK);
     return physical;
+  }
+
+  /** A guest that writes page after page, as when it clears memory, would leave translated code at each. */
+  private grantAhead(high: number, page: number): void {
+    let next = (page + PAGE_BYTES) | 0;
+    let left = page === this.expectedMiss ? PAGES_GRANTED_AHEAD : 0;
+    while (left-- > 0 && this.peek(high, next, Access.WRITE) >= 0) next = (next + PAGE_BYTES) | 0;
+    this.expectedMiss = next;
   }
 
   private cache(high: number, low: number, physical: number, access: Access): void {
