@@ -2,6 +2,7 @@
 import { csrByName } from '../cpu/csr-table.js';
 import type { Hart } from '../cpu/hart.js';
 import { REGISTER_NAMES } from '../cpu/state.js';
+import { readBytes } from '../devices/device.js';
 import { UserError } from '../errors.js';
 import { hex } from '../format.js';
 import { readMemory } from '../inspect.js';
@@ -44,9 +45,6 @@ export function parseAddress(hart: Hart, text: string): bigint {
   );
 }
 
-const littleEndian = (bytes: Uint8Array): bigint =>
-  bytes.reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n);
-
 /** `text` is `[/COUNT FORMAT SIZE] ADDRESS`. With no root, addresses are physical. */
 export function dumpMemory(machine: Machine, hart: Hart, root: number | undefined, text: string): string[] {
   const match = /^(?:\/(\d*)([xduocibhwg]*)(?:\s+|$))?(.*)$/.exec(text) as RegExpExecArray;
@@ -57,19 +55,17 @@ export function dumpMemory(machine: Machine, hart: Hart, root: number | undefine
   let address = parseAddress(hart, match[3]);
   for (let left = count; left > 0; ) {
     const items = format === 'i' ? 1 : Math.min(left, size === 1 ? 8 : 16 / size);
-    const firstHalf = Number(littleEndian(readMemory(machine, root, address, 2)));
+    const firstHalf = Number(readBytes(readMemory(machine, root, address, 2), 0, 2));
     const length = format === 'i' ? (isCompressed(firstHalf) ? 2 : 4) : items * size;
     const bytes = readMemory(machine, root, address, length);
     if (bytes.length < length) return [...lines, `${hex(address, 16)}: Cannot access memory`];
     const shown =
       format === 'i'
         ? [
-            hex(littleEndian(bytes), 2 * length).padEnd(9),
-            disassemble(decode(Number(littleEndian(bytes)) | 0), address),
+            hex(readBytes(bytes, 0, length), 2 * length).padEnd(9),
+            disassemble(decode(Number(readBytes(bytes, 0, length)) | 0), address),
           ]
-        : Array.from({ length: items }, (_, i) =>
-            FORMATS[format](littleEndian(bytes.subarray(i * size, (i + 1) * size)), size),
-          );
+        : Array.from({ length: items }, (_, i) => FORMATS[format](readBytes(bytes, i * size, size), size));
     lines.push(`${hex(address, 16)}: ${shown.join(' ')}`);
     address += BigInt(length);
     left -= items;

@@ -8,6 +8,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, onTestFinished, vi } from 'vitest';
 import { freePort } from '../../grade/free-port.js';
+import { crossCompiler } from '../support/cross-compiler.js';
 
 export const inRepository = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 export const XV6LAB = inRepository('bin/xv6lab.js');
@@ -31,10 +32,9 @@ export function scratchFolder() {
 /** Returns the ELF file's path. Like a course kernel, it has the double-float ABI. */
 export function buildGuest() {
   const path = join(scratchFolder(), 'guest');
-  const compiler = installed('riscv64-linux-gnu-gcc', 'riscv64-unknown-elf-gcc', 'riscv64-elf-gcc');
   const flags = '-g -O0 -march=rv64gc -mabi=lp64d -mcmodel=medany -mno-relax -ffreestanding -fno-pie -no-pie -nostdlib';
   const layout = '-Wl,-N,-Ttext=0x80000000,--build-id=none';
-  execFileSync(compiler, [...flags.split(' '), layout, '-o', path, 'start.S', 'guest.c'], {
+  execFileSync(crossCompiler(), [...flags.split(' '), layout, '-o', path, 'start.S', 'guest.c'], {
     cwd: inRepository('test/gdbstub/guest'),
     stdio: 'pipe',
   });

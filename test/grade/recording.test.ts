@@ -56,12 +56,22 @@ test('a replay that goes another way says so', async () => {
   await expect(other.play()).rejects.toThrow('the replay left the recording');
 });
 
-// Users keep recordings, and one only plays under the scheduling and timing that made it. Never make this file again:
-// a change that breaks it needs a new format version, with the old behaviour kept for the old one.
-test('a recording of format version 1 still plays as it did', async () => {
-  const player = new Player(decodeRecording(readFileSync(new URL('version-1.replay', import.meta.url)), 'file'));
+// Users keep recordings, and one only plays under the scheduling and timing that made it. Never make these files again:
+// a change that breaks one needs a new row in core/scheduler/timing.ts. The idling ones are of the scheduler tests' JOBS.
+test.each([
+  ['version-1.replay', 'mmaptest: all tests succeeded', [7338319, 96929, 3647]],
+  ['version-1-idling.replay', /^$/, [295929178, 117696344, 913972, 1825046, 1396258]],
+  ['version-2-idling.replay', /^$/, [2412017, 1039640, 596014, 329957320, 88196034]],
+])('%s still plays as it did', async (name, printed, steps) => {
+  const player = new Player(decodeRecording(readFileSync(new URL(name, import.meta.url)), 'file'));
   const console = captureConsole(player.machine);
   await player.play();
-  expect(console.text).toContain('mmaptest: all tests succeeded');
-  expect(player.machine.harts.map((hart) => hart.steps)).toEqual([7338319, 96929, 3647]);
+  expect(console.text).toMatch(printed);
+  expect(player.machine.harts.map((hart) => hart.steps)).toEqual(steps);
+});
+
+test('a recording keeps its version when it is written again', () => {
+  const old = decodeRecording(readFileSync(new URL('version-1.replay', import.meta.url)), 'file');
+  expect(decodeRecording(encodeRecording(old), 'file').machine.timing).toBe(1);
+  expect(decodeRecording(file, 'file').machine.timing).toBe(2);
 });

@@ -1,5 +1,6 @@
 // Builds a bare-metal program from cases in assembly, and runs it here or on QEMU. Each case logs 64-bit words.
-import { execFileSync, spawnSync } from 'node:child_process';
+
+import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -7,6 +8,7 @@ import { expect } from 'vitest';
 import { MemoryDisk } from '../../../core/disk.js';
 import { Machine } from '../../../core/machine.js';
 import type { MachineOptions } from '../../../core/machine-options.js';
+import { crossCompiler } from '../../support/cross-compiler.js';
 
 export interface Case {
   name: string;
@@ -114,8 +116,7 @@ export function inTemporaryFolder<Result>(use: (folder: string) => Result): Resu
   }
 }
 
-const PREFIXES = ['riscv64-linux-gnu-', 'riscv64-unknown-elf-', 'riscv64-elf-'];
-const prefix = PREFIXES.find((name) => spawnSync(`${name}as`, ['--version']).status === 0) ?? PREFIXES[0];
+const prefix = crossCompiler().replace(/gcc$/, '');
 
 /** By GNU's assembler, so that no encoding comes from the table under test. */
 export function link(source: string): Uint8Array {

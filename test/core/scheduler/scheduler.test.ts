@@ -3,11 +3,7 @@ import { TICKS_PER_SECOND } from '../../../core/clock.js';
 import { Machine } from '../../../core/machine.js';
 import { compileGuest } from '../../support/cross-compiler.js';
 import { captureConsole, runFor, stateOf } from '../../support/machines.js';
-
-const LOCKS = `
-  static void lock(int *word) { asm volatile("csrc mstatus, 8"); while (__sync_lock_test_and_set(word, 1)); }
-  static void unlock(int *word) { __sync_lock_release(word); asm volatile("csrs mstatus, 8" ::: "memory"); }
-`;
+import { JOBS, LOCKS } from './guests.js';
 
 const counting = (locked) =>
   compileGuest(`${LOCKS}
@@ -105,6 +101,27 @@ describe('parking', () => {
       runFor(machine, 4321);
       machine.restore(snapshot);
       runFor(machine, Math.min(3001, 600_000 - machine.steps));
+    }
+    expect(stateOf(machine)).toEqual(stateOf(reference));
+  });
+
+  it('costs each further hart little while another works', () => {
+    const machine = boot(compileGuest(JOBS), { harts: 8 });
+    expect(runFor(machine, 1e9)).toEqual({ reason: 'exit', code: 0 });
+    const steps = machine.harts.map((hart) => hart.steps).sort((a, b) => a - b);
+    expect(steps[0]).toBeLessThan(machine.steps / 500);
+  });
+
+  it('serves a timer in the middle of idling the same way, whatever the engine and the snapshots', () => {
+    const kernel = compileGuest(JOBS);
+    const [reference, machine] = [boot(kernel, { translation: 'quick' }), boot(kernel, { translation: 'eager' })];
+    runFor(reference, 25e6);
+    machine.onTrap.add(() => machine.pause());
+    while (machine.steps < 25e6) {
+      runFor(machine, 25e6 - machine.steps);
+      const snapshot = machine.save();
+      runFor(machine, 50);
+      machine.restore(snapshot);
     }
     expect(stateOf(machine)).toEqual(stateOf(reference));
   });
