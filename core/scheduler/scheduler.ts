@@ -4,6 +4,7 @@ import type { Hart } from '../cpu/hart.js';
 import { NO_RESERVATION, Slot } from '../cpu/state.js';
 import { GRABS_LEFT_AT } from '../layout.js';
 import { IdleWatch, type IdleWatchState } from './idle-watch.js';
+import { type Lockstep, longestTurn, noteWaking } from './lockstep.js';
 import { Random } from './random.js';
 import type { TimingRules } from './timing.js';
 
@@ -30,6 +31,7 @@ interface Progress {
   allowed: number;
   /** For each hart, the longest next turn. It starts short on waking, when the hart is likely to go idle again. */
   allowances: number[];
+  lockstep: Lockstep;
   /** How long a lone hart runs before a parked one gets to look for work, and when that may next happen. */
   pollInterval: number;
   nextPollAt: number;
@@ -102,6 +104,7 @@ export class Scheduler {
       lastHart: harts.length - 1,
       allowed: -1,
       allowances: harts.map(() => WAKING_ALLOWANCE),
+      lockstep: { waitingSince: harts.map(() => undefined), until: 0 },
       pollInterval: LEAST_POLL_INTERVAL,
       nextPollAt: 0,
       nextErrandPollAt: 0,
@@ -242,6 +245,10 @@ export class Scheduler {
       }
       progress.scout = NOBODY;
     }
+    // Only a study parks a hart with interrupts off, and it starts with more grabs than steps.
+    const waitsForFlag = watch.parkedIn?.preemptible === false && turn.grabsLeft > turn.length;
+    if (waitsForFlag && this.options.rules.lockstepSteps > 0)
+      progress.lockstep.waitingSince[turn.hart] = progress.steps;
     progress.turn = undefined;
     this.clock.advance(turn.used / turn.stepsPerTick);
   }
@@ -267,6 +274,7 @@ export class Scheduler {
     const { progress } = this;
     const { now, nextAlarm } = this.clock;
     const watch = this.watches[hart];
+    noteWaking(progress.lockstep, hart, progress.steps + this.options.rules.lockstepSteps);
     if (progress.student === hart) progress.student = NOBODY;
     const probe = progress.student === NOBODY ? watch.beginTurn() : undefined;
     const unplanned = progress.student === NOBODY ? 'ordinary' : 'tail';
@@ -281,7 +289,8 @@ export class Scheduler {
 
   private drawLength(hart: number, alone: boolean): number {
     const { progress, random } = this;
-    const allowance = this.watches[hart].seemsIdle ? IDLE_ALLOWANCE : progress.allowances[hart];
+    const busyAllowance = Math.min(progress.allowances[hart], longestTurn(progress.lockstep, progress.steps));
+    const allowance = this.watches[hart].seemsIdle ? IDLE_ALLOWANCE : busyAllowance;
     progress.allowances[hart] = Math.min(allowance * 4, LONGEST_LONE_TURN);
     if (!alone) return Math.min(allowance, random.ofAnyScale(SHORTEST_TURN, LONGEST_TURN));
     const half = Math.min(allowance, progress.pollInterval) >> 1;

@@ -8,8 +8,9 @@ export const LOCKS = `
  * that scans a table under a lock again and again. It powers off at the 40th tick.
  */
 export const JOBS = `${LOCKS}
-  struct { int guard, job; } slots[64];
-  volatile int ticks, guard, table[1000];
+  // Off the code's page, where stores are slow.
+  struct { int guard, job; } slots[64] __attribute__((aligned(4096)));
+  volatile int ticks, guard, started, table[1000];
   __attribute__((interrupt("machine"), aligned(4))) void tick(void) {
     u64 hart;
     asm volatile("csrr %0, mhartid" : "=r"(hart));
@@ -17,6 +18,8 @@ export const JOBS = `${LOCKS}
     if (hart == 0 && ++ticks % 8 == 3) slots[ticks].job = 1 + ticks / 8 % 2;
   }
   int main(u64 hart) {
+    if (hart == 0) { while (table[0] < 20000) table[0]++; started = 1; }
+    while (!started);
     MTIMECMP(hart) = 1000000;
     asm volatile("csrw mtvec, %0; csrw mie, %1" :: "r"(tick), "r"(0x80));
     while (ticks < 40)
@@ -25,8 +28,11 @@ export const JOBS = `${LOCKS}
         int job = slots[i].job;
         slots[i].job = 0;
         unlock(&slots[i].guard);
-        for (int round = 0; job == 1 && round < 100000; round++)
-          for (int j = 0; j < 64; j++) { lock(&slots[j].guard); unlock(&slots[j].guard); }
+        for (int round = 0; job == 1 && round < 10000; round++) {
+          lock(&slots[round % 64].guard);
+          unlock(&slots[round % 64].guard);
+          for (volatile int j = 0; j < 1000; j++);
+        }
         while (job == 2 && ticks % 8 < 6) {
           lock((int *)&guard);
           for (int j = 0; j < 1000; j++) table[j]++;

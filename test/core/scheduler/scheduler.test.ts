@@ -68,6 +68,27 @@ describe('turns', () => {
     },
   );
 
+  it('keep harts close together as they leave a barrier', () => {
+    const kernel = compileGuest(`
+      volatile int arrived, left;
+      static void delay(int rounds) { for (volatile int i = 0; i < rounds; i++); }
+      int main(u64 hart) {
+        for (int round = 1; round <= 10; round++) {
+          if (hart == 2) delay(40000);
+          __sync_fetch_and_add(&arrived, 1);
+          while (arrived < 3 * round);
+          if (hart == 0) delay(2000);
+          __sync_fetch_and_add(&left, 1);
+          delay(5000);
+          if (left < 3 * round) return 1;
+        }
+        return 0;
+      }`);
+    const codes = (timing) => seeds.map((seed) => runFor(boot(kernel, { seed, timing }), 1e8).code);
+    expect(codes(undefined)).toEqual(seeds.map(() => 0));
+    expect(codes(1)).toContain(1);
+  });
+
   it('follow the seed, and not the engine or how the host cuts the run', () => {
     const finish = (options, stride) => {
       const machine = boot(locked, options);
