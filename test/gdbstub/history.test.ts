@@ -39,9 +39,10 @@ function record() {
 
 const { recording, calls, text } = record();
 
-async function replayed({ stopAt, historyBytes } = {}) {
+async function replayed({ stopAt, historyBytes, onInput } = {}) {
   const { file, options } = system();
   const stub = await serve(options, historyBytes);
+  if (onInput) stub.machine.onInput.add(onInput);
   await stub.server.play(recording, stopAt);
   const client = await Client.connect(stub.port);
   expect(await client.ask('qSupported')).toContain('ReverseContinue+');
@@ -105,7 +106,9 @@ test('a change in the past takes the disk back with it, and keys typed there wai
 });
 
 test('history forgets its oldest part to stay under its cap', async () => {
-  const { client, machine, server } = await replayed({ historyBytes: 1 << 18 });
+  // Snapshots are spaced in host time, and a fast host would end this replay before the first is due.
+  const onInput = ({ type }) => type === 'keys' && Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+  const { client, machine, server } = await replayed({ historyBytes: 1 << 18, onInput });
   expect(await client.ask('bc')).toContain('replaylog:begin');
   expect(machine.steps).toBeGreaterThan(0);
   expect(server.monitor.execute('info history')).toContain('snapshots: 1;');
