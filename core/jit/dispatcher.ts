@@ -22,6 +22,9 @@ export const Start = {
 } as const;
 export type Start = (typeof Start)[keyof typeof Start];
 
+/** Where a `Start` lies in the argument, below the TLB's offset. */
+export const START_BITS = Start.INSIDE | Start.FINISH;
+
 const [TLB, TARGET, LINK, RESULT] = [0, 1, 2, 3];
 
 /** Whether a region is linked at `pc`. Leaves the link's place in the local `link`. */
@@ -37,10 +40,9 @@ export function emitLinkTest(tlb: Code, pc: Code, link: number): Code {
 /** Takes a TLB's offset plus a `Start`. Calls region after region, until one takes a slow exit, which it returns. */
 export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.Table): WasmFunction {
   const again = {};
-  const startBits = i32.const(Start.INSIDE | Start.FINISH);
   const linked = i32.and(
     emitLinkTest(local.get(TLB), local.get(TARGET), LINK),
-    i32.eqz(i32.and(local.get(TLB), startBits)),
+    i32.eqz(i32.and(local.get(TLB), i32.const(START_BITS))),
   );
   const region = i32.load(local.get(LINK), JUMP_CACHE_AT + JumpField.REGION);
   const body = [
@@ -50,7 +52,7 @@ export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.
         RESULT,
         callIndirect(choose(ValueType.I32, linked, region, i32.const(QUICK_INTERPRETER)), local.get(TLB)),
       ),
-      local.set(TLB, i32.and(local.get(TLB), i32.const(~(Start.INSIDE | Start.FINISH)))),
+      local.set(TLB, i32.and(local.get(TLB), i32.const(~START_BITS))),
       brIf(again, i32.eqz(local.get(RESULT))),
     ]),
     local.get(RESULT),

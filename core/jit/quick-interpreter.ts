@@ -7,7 +7,7 @@ import { block, br, brIf, type Code, type Label, loop, rarely, switchOn, when } 
 import { instantiate, type WasmFunction } from '../wasm/module.js';
 import { i32, i64, local, select } from '../wasm/ops.js';
 import { Decoded, emitDecodedOffset, HANDLED } from './decoded-cache.js';
-import { CONTINUE, emitLinkTest, Start } from './dispatcher.js';
+import { CONTINUE, emitLinkTest, START_BITS, Start } from './dispatcher.js';
 import { type BailOut, emitCsrWrite, emitStep } from './emit-step.js';
 import { Local, loadSlot, localTypes, storeSlot, translateBy } from './frame.js';
 import { accessOf, Step } from './graph.js';
@@ -158,7 +158,7 @@ export function createQuickInterpreter(memory: WebAssembly.Memory, threshold: nu
   ]);
   const [budgetAt, stepsAt] = [i32.const(BUDGET_AT), i32.const(QUICK_STEPS_AT)];
   const body = [
-    local.set(START, i32.and(local.get(Local.TLB), i32.const(Start.INSIDE | Start.FINISH))),
+    local.set(START, i32.and(local.get(Local.TLB), i32.const(START_BITS))),
     local.set(Local.TLB, i32.sub(local.get(Local.TLB), local.get(START))),
     local.set(Local.BUDGET, i32.load(budgetAt)),
     local.set(HERE, loadSlot(PC)),

@@ -67,15 +67,16 @@ function createLister(memory: WebAssembly.Memory): WasmFunction {
 export class PageImager {
   private readonly bytes: Uint8Array;
   private readonly units: Uint16Array;
-  private readonly list: WasmFunction;
+  /** Compiled for the first snapshot, which many runs never take. */
+  private list: WasmFunction | undefined;
 
-  constructor(memory: WebAssembly.Memory) {
+  constructor(private readonly memory: WebAssembly.Memory) {
     this.bytes = new Uint8Array(memory.buffer);
     this.units = new Uint16Array(memory.buffer);
-    this.list = createLister(memory);
   }
 
   capture(at: number): PageImage {
+    this.list ??= createLister(this.memory);
     const size = this.list(at);
     if (size >= MOST_LISTED_BYTES) return this.bytes.slice(at, at + PAGE_BYTES);
     const listing = new Array<number>(size / 2);

@@ -146,10 +146,12 @@ export class IdleWatch {
     const { probe } = state;
     if (probe?.kind !== 'study' || hart.volatileReads !== probe.volatileReads) return true;
     const found = noteStep(probe.study, this.memory, hart);
-    if (!found && state.known.length > 0 && probe.study.writes && probe.study.locked > this.rules.longestLockedStretch)
-      return true;
-    if (!found && FRESH_STARTS.includes(++probe.steps)) probe.study = beginStudy(hart);
-    if (!found) return false;
+    if (!found) {
+      const { writes, locked } = probe.study;
+      if (state.known.length > 0 && writes && locked > this.rules.longestLockedStretch) return true;
+      if (FRESH_STARTS.includes(++probe.steps)) probe.study = beginStudy(hart);
+      return false;
+    }
     // Parked in the middle, it might hold a lock for ever.
     if (probe.study.writes && !found.preemptible) return true;
     if (found.preemptible && found.period > SHORT_STUDY) state.known = [found, ...state.known].slice(0, KNOWN_LOOPS);
