@@ -1,27 +1,27 @@
-// xv6lab as a library. docs/api.md describes it.
+// xv6lab as a library. docs/staff/api.md describes it.
 
 import { UserError } from './core/errors.js';
-import { withFiles } from './grade/add-files.js';
+import { withFiles } from './grade/checkout/add-files.js';
 import { buildCheckout } from './grade/checkout/build.js';
 import { findCheckout } from './grade/checkout/checkout.js';
-import { describeEnding } from './grade/ending.js';
-import { formatExplanation } from './grade/explain/text.js';
+import { loadSystem } from './grade/checkout/system.js';
+import { formatExplanation } from './grade/diagnose/explanation-text.js';
 import { type GradeOptions as CheckoutGradeOptions, gradeCheckout } from './grade/grade-checkout.js';
-import type { Limits } from './grade/limits.js';
-import type { Report } from './grade/report.js';
+import { plainText } from './grade/host/terminal-filter.js';
+import type { Report } from './grade/report/report.js';
 import { chooseRubric } from './grade/rubric/choose.js';
 import { parseRubric, type Rubric } from './grade/rubric/rubric.js';
-import { type Outcome, Session, type SessionOptions } from './grade/session.js';
-import { loadSystem } from './grade/system.js';
-import { plainText } from './grade/text/terminal-filter.js';
+import { describeEnding } from './grade/run/ending.js';
+import type { Limits } from './grade/run/limits.js';
+import { type Outcome, ShellSession, type ShellSessionOptions } from './grade/run/shell-session.js';
 
-export type { Ending } from './grade/ending.js';
-export type { GradeEvent } from './grade/events.js';
-export type { RunResult, TestResult } from './grade/report.js';
+export type { GradeEvent } from './grade/report/grade-events.js';
+export type { RunResult, TestResult } from './grade/report/report.js';
+export type { Ending } from './grade/run/ending.js';
 export type { Limits, Outcome, Report, Rubric };
 export { UserError };
 
-export interface StartOptions extends SessionOptions {
+export interface StartOptions extends ShellSessionOptions {
   /** A checkout. By default the one around the working folder, or else the bundled system. */
   directory?: string;
   /** With `false`, make is not run. */
@@ -53,7 +53,7 @@ export interface GradeOptions extends Omit<CheckoutGradeOptions, 'rubric' | 'run
 export async function start(options: StartOptions = {}): Promise<Xv6> {
   const checkout = findCheckout(options.directory);
   if (options.build !== false) await buildCheckout(checkout, { signal: options.signal });
-  const session = new Session(withFiles(loadSystem(checkout), Object.entries(options.files ?? {})), options);
+  const session = new ShellSession(withFiles(loadSystem(checkout), Object.entries(options.files ?? {})), options);
   const booted = await session.boot();
   const explain = (): string | undefined => {
     const explanation = session.explain();

@@ -1,9 +1,11 @@
-// `xv6lab`. Each file in commands/ exports `register`, and imports what is slow to load only once its command runs.
+// `xv6lab`. Each command is a file in commands/, or a folder there with a command.ts. That file exports `register`, and
+// imports what is slow to load only once its command runs.
+
 import { readdirSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { UserError } from '../core/errors.js';
-import { tuneEngine } from '../grade/tune-engine.js';
-import { packageVersion } from './host/version.js';
+import { PACKAGE_VERSION } from '../grade/host/package.js';
+import { tuneEngine } from '../grade/host/tune-engine.js';
 
 /** The command could not be done. 1 is kept for a result, such as lost points. */
 const EXIT_NOT_DONE = 2;
@@ -15,12 +17,14 @@ if (process.env.NO_COLOR) process.env.FORCE_COLOR = '0';
 
 const program = new Command('xv6lab')
   .description('Run, debug and grade xv6 labs on a fast, deterministic RISC-V emulator.')
-  .version(packageVersion())
+  .version(PACKAGE_VERSION)
   .exitOverride();
 
 const folder = new URL('./commands/', import.meta.url);
-for (const file of readdirSync(folder).sort()) {
-  if (file.endsWith('.js')) (await import(new URL(file, folder).href)).register(program);
+for (const name of readdirSync(folder).sort()) {
+  if (name.endsWith('.d.ts')) continue;
+  const file = name.endsWith('.js') ? name : `${name}/command.js`;
+  (await import(new URL(file, folder).href)).register(program);
 }
 
 tuneEngine();

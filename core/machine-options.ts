@@ -1,4 +1,4 @@
-import type { Disk } from './disk.js';
+import type { Disk } from './devices/disk.js';
 import { UserError } from './errors.js';
 import { MAX_HARTS, MAX_RAM_BYTES, PAGE_BYTES } from './layout.js';
 import { LATEST_TIMING, type Timing } from './scheduler/timing.js';

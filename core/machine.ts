@@ -1,14 +1,16 @@
-import type { Board } from './board.js';
+import type { Board } from './boards/board.js';
+import { assembleSpikeBoard } from './boards/spike.js';
+import { assembleVirtBoard } from './boards/virt.js';
 import { Clock, type ClockState } from './clock.js';
 import { csrByNumber } from './cpu/csr-table.js';
+import { DebugPoints } from './cpu/debug-points.js';
 import { type DebugStop, Executor } from './cpu/executor.js';
 import { Hart, type HartState, type Platform } from './cpu/hart.js';
-import { DebugPoints } from './debug-points.js';
 import { Bus } from './devices/bus.js';
-import { type Executable, parseExecutable } from './elf.js';
+import { type Executable, parseExecutable } from './elf/executable.js';
 import { UserError } from './errors.js';
-import { hex } from './format.js';
-import type { Input } from './input.js';
+import { hex } from './hex.js';
+import type { Input } from './history/input.js';
 import { HOT, Profile } from './jit/profile.js';
 import { Translator } from './jit/translator.js';
 import { RAM_BASE } from './layout.js';
@@ -21,8 +23,6 @@ import { PhysicalMemory } from './mmu/physical-memory.js';
 import { Ram } from './mmu/ram.js';
 import { Scheduler, type SchedulerState } from './scheduler/scheduler.js';
 import { TIMINGS } from './scheduler/timing.js';
-import { assembleSpikeBoard } from './spike-board.js';
-import { assembleVirtBoard } from './virt-board.js';
 
 export type Stop =
   /** The steps ran out, or `shouldYield` said so. */
@@ -129,7 +129,7 @@ export class Machine {
       harts: this.harts,
       transmit: (byte) => this.onOutput.emit(byte),
       notice: platform.notice,
-      takeBreath: () => this.executor.halt(),
+      yieldToHost: () => this.executor.halt(),
       powerOff: (code) => {
         this.exitCode = code;
         this.executor.halt();

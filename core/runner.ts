@@ -1,5 +1,5 @@
 import { TICKS_PER_SECOND } from './clock.js';
-import type { Input } from './input.js';
+import type { Input } from './history/input.js';
 import { Listeners } from './listeners.js';
 import type { Machine, Stop } from './machine.js';
 

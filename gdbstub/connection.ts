@@ -1,5 +1,5 @@
+import { GdbSession } from './gdb-session.js';
 import { encodePacket, type Frame, PacketParser } from './packets.js';
-import { Session } from './session.js';
 import type { Target } from './target/target.js';
 
 /** A transport's end of one client's byte stream. */
@@ -24,7 +24,7 @@ const NAK = Buffer.from('-');
 export class Connection {
   acknowledges = true;
   private readonly parser = new PacketParser();
-  private session: Session | undefined;
+  private session: GdbSession | undefined;
   private lastSent: Uint8Array | undefined;
   /** The first packet, until another follows it. */
   private greeting: string | undefined;
@@ -86,7 +86,7 @@ export class Connection {
         this.close();
         return;
       }
-      this.session = new Session(this.target, this);
+      this.session = new GdbSession(this.target, this);
     }
     if (this.acknowledges) this.write(ACK);
     if (this.isOpen) this.session.execute(body);

@@ -21,8 +21,7 @@
  *
  * `cli/host/gdb-options.ts` adds the endpoint options to a command and turns them into endpoints.
  */
-export type { Recording } from './history/history.js';
-export type { RecordedInput } from './history/input-log.js';
+
+export { type Attachment, describeStatus, GdbServer, type GdbServerOptions, type GdbStatus } from './gdb-server.js';
 export { RewindableDisk } from './history/rewindable-disk.js';
-export { type Attachment, describeStatus, GdbServer, type GdbServerOptions, type GdbStatus } from './server.js';
 export type { Endpoint } from './transports/endpoint.js';

@@ -5,16 +5,16 @@ import { type BuildResult, buildCheckout, labFileArguments } from './checkout/bu
 import { BuildError, firstError } from './checkout/build-error.js';
 import { type Checkout, describeCheckout } from './checkout/checkout.js';
 import type { CommandRunner } from './checkout/command-runner.js';
-import type { GradeListener } from './events.js';
-import { readTextIfThere } from './files.js';
+import { loadSystem } from './checkout/system.js';
 import { buildFailureReport, checkedFiles, type GradeSystemOptions, gradeSystem } from './grade-system.js';
-import { BUILD_LOG, keepArtifacts } from './keep-artifacts.js';
-import type { Graded, Report } from './report.js';
+import { readTextIfThere } from './host/files.js';
+import type { GradeListener } from './report/grade-events.js';
+import { BUILD_LOG, keepArtifacts } from './report/keep-artifacts.js';
+import type { Graded, Report } from './report/report.js';
 import { builtInRubric } from './rubric/built-in.js';
 import { selectTests } from './rubric/choose.js';
 import type { Rubric } from './rubric/rubric.js';
-import { findLabScript, runLabScript } from './script/lab-script.js';
-import { loadSystem } from './system.js';
+import { findLabScript, runLabScript } from './rubric/script/lab-script.js';
 
 export interface GradeOptions extends Omit<GradeSystemOptions, 'files'> {
   /** By default the built-in rubric for the checkout, or else the lab's own script. */

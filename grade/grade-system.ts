@@ -1,25 +1,22 @@
 // Grades a built system. It reads and writes no file, so it needs no checkout.
+
 import { setMaxListeners } from 'node:events';
 import { availableParallelism } from 'node:os';
 import pLimit from 'p-limit';
-import type { BootResult } from './boot.js';
+import type { MachineChoices, System } from './checkout/system.js';
 import { DEEP_HEADERS } from './deep/abi.js';
-import type { DeepJobResult } from './deep-job.js';
-import type { GradeListener } from './events.js';
-import { inWorker } from './in-worker.js';
-import { judgeDeep, judgeFile } from './judge.js';
-import { DEFAULT_LIMITS } from './limits.js';
-import {
-  type Artifact,
-  type Graded,
-  makeReport,
-  type Report,
-  type RunResult,
-  type TestResult,
-  testResult,
-} from './report.js';
+import type { DeepJob, DeepJobResult } from './deep/deep-job.js';
+import type { GradeListener } from './report/grade-events.js';
+import { type Graded, makeReport, type Report, type RunResult, type TestResult, testResult } from './report/report.js';
+import type { BootJob, BootProgress, BootResult } from './rubric/boot.js';
+import { judgeDeep, judgeFile } from './rubric/judge.js';
 import type { Rubric, RubricRun, RubricTest } from './rubric/rubric.js';
-import type { MachineChoices, System } from './system.js';
+import type { Artifact } from './run/artifact.js';
+import { DEFAULT_LIMITS } from './run/limits.js';
+import { onThread } from './run/worker-thread.js';
+
+const bootOnThread = onThread<BootJob, BootResult, BootProgress>('grade/rubric/boot-thread.js');
+const deepChecksOnThread = onThread<DeepJob, DeepJobResult>('grade/deep/deep-thread.js');
 
 export interface GradeSystemOptions extends MachineChoices {
   /** The decoded text of each file that the rubric checks (see `checkedFiles`). A missing file has no entry. */
@@ -88,8 +85,7 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     signal.throwIfAborted();
     const start = performance.now();
     emit({ type: 'run-started', run: run.name, seed });
-    const booted = await inWorker(
-      'boot',
+    const booted = await bootOnThread(
       { system, run, tests, seed },
       {
         backstopSeconds,
@@ -116,7 +112,7 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     emit({ type: 'deep-started' });
     const headers = Object.fromEntries(DEEP_HEADERS.map((path) => [path, files[path] ?? '']));
     const job = { system, headers, seed: seeds[0], only: options.deep ? undefined : scored };
-    const checked = await inWorker('deep', job, { backstopSeconds, signal });
+    const checked = await deepChecksOnThread(job, { backstopSeconds, signal });
     for (const test of rubric.tests) if (test.deep !== undefined) finish(test, judgeDeep(test, checked.results));
     emit({ type: 'deep-finished', results: checked.results });
     return checked;

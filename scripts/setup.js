@@ -40,11 +40,12 @@ export function installPackages() {
 
 /** @param {string[]} compilerFlags */
 export function build(compilerFlags = []) {
+  // What an earlier build made of a file that has since moved must not be loaded.
+  rmSync(join(root, 'dist'), { recursive: true, force: true });
   run(packageCommand('tsc'), compilerFlags, QUIET);
-  // A grade script starts the stand-in for every test, and Node takes a tenth of a second over its separate modules.
-  rmSync(join(root, BUNDLE), { recursive: true, force: true });
+  // A grade script starts xv6lab-qemu for every test, and Node takes a tenth of a second over its separate modules.
   const flags = '--bundle --splitting --platform=node --format=esm --packages=external --log-level=warning'.split(' ');
-  run(packageCommand('esbuild'), ['dist/cli/qemu/main.js', `--outdir=${BUNDLE}`, ...flags], QUIET);
+  run(packageCommand('esbuild'), ['dist/cli/qemu-compat/main.js', `--outdir=${BUNDLE}`, ...flags], QUIET);
 }
 
 export function buildIfStale() {

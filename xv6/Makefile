@@ -1,4 +1,4 @@
-# Builds and runs xv6lab's own kernel. docs/kernel.md lists the targets and variables.
+# Builds and runs xv6lab's own kernel. docs/developers/kernel.md lists the targets and variables.
 
 include conf/lab.mk
 

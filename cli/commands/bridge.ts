@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { formatAddress, parseAddress } from '../../gdbstub/transports/address.js';
 import { addClientOptions, type ClientOptions } from '../host/gdb-options.js';
+import { tell } from '../host/options.js';
 import { chooseToken, readPem } from '../host/websocket-settings.js';
-import { tell } from '../options.js';
 
 interface BridgeOptions extends ClientOptions {
   listen?: string;

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { packageVersion } from '../host/version.js';
+import { PACKAGE_VERSION } from '../../grade/host/package.js';
 
 async function examine(): Promise<void> {
-  const { findTool, installLine, TOOLS } = await import('../doctor/tools.js');
+  const { findTool, installLine, TOOLS } = await import('../host/tools.js');
   const { stdout } = process;
   const colour = stdout.isTTY && stdout.hasColors();
   const mark = (sign: string, code: number): string => (colour ? `\x1b[${code}m${sign}\x1b[39m` : sign);
@@ -10,7 +10,7 @@ async function examine(): Promise<void> {
   const missing = results.filter(({ found }) => !found).map(({ tool }) => tool);
   const canBuild = !missing.some(({ required }) => required);
 
-  console.log(`xv6lab ${packageVersion()} on Node ${process.versions.node}`);
+  console.log(`xv6lab ${PACKAGE_VERSION} on Node ${process.versions.node}`);
   for (const { tool, found } of results) {
     const sign = found ? mark('✓', 32) : mark('✗', tool.required ? 31 : 33);
     const detail = found ? `${found.command} ${found.version}` : `missing (${tool.purpose})`;

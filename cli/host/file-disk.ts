@@ -1,9 +1,9 @@
 import { closeSync, constants, fstatSync, openSync, readSync, writeSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Disk } from '../../core/disk.js';
+import type { Disk } from '../../core/devices/disk.js';
 import { UserError } from '../../core/errors.js';
+import { fileError } from '../../grade/host/files.js';
 import { OPEN_WITH_LOCK, tryToLock } from './disk-lock.js';
-import { cannotOpen } from './file-errors.js';
 
 /** A grade script starts the next emulator while the last is still dying. */
 const LOCK_ATTEMPTS = 20;
@@ -39,7 +39,7 @@ export class FileDisk implements Disk {
       );
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === 'EAGAIN') return undefined;
-      throw cannotOpen('the disk', path, error);
+      throw fileError('open the disk', path, error);
     }
     const file = fstatSync(descriptor, { bigint: true });
     const unlock = file.isFile() ? await tryToLock(file) : undefined;

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { UserError } from '../../core/errors.js';
 import { parseAddress } from '../../gdbstub/transports/address.js';
 import { type Endpoint, TOKEN_VARIABLE } from '../../gdbstub/transports/endpoint.js';
-import { repeated } from '../options.js';
+import { repeated } from './options.js';
 import { type WebSocketSettings, webSocketEndpoint } from './websocket-settings.js';
 
 export interface GdbOptions extends WebSocketSettings {

@@ -1,10 +1,11 @@
-// Turns what a user says about a WebSocket into an endpoint, for `xv6lab` and the stand-in alike.
+// Turns what a user says about a WebSocket into an endpoint, for `xv6lab` and xv6lab-qemu alike.
+
 import { readFileSync } from 'node:fs';
 import { UserError } from '../../core/errors.js';
 import { parseAddress } from '../../gdbstub/transports/address.js';
 import { type Endpoint, TOKEN_VARIABLE } from '../../gdbstub/transports/endpoint.js';
-import { decodeText } from '../../grade/text/decode.js';
-import { cannotOpen } from './file-errors.js';
+import { decodeText } from '../../grade/host/decode-text.js';
+import { fileError } from '../../grade/host/files.js';
 
 export interface WebSocketSettings {
   token?: string;
@@ -18,7 +19,7 @@ export function readPem(what: string, path: string): string {
   try {
     text = decodeText(readFileSync(path));
   } catch (error) {
-    throw cannotOpen(what, path, error);
+    throw fileError(`open ${what}`, path, error);
   }
   if (!text.includes('-----BEGIN ')) throw new UserError(`${what} ${JSON.stringify(path)} is not PEM; give a PEM file`);
   return text;

@@ -1,8 +1,8 @@
 import { Box, Text } from 'ink';
 import type { ReactElement, ReactNode } from 'react';
-import { formatSeconds } from './format.js';
+import { oneLine } from '../../grade/host/one-line.js';
+import { formatSeconds } from './format-numbers.js';
 import type { Boot, ChecklistTest, GradeProgress } from './grade-progress.js';
-import { printable } from './printable.js';
 import { ScoreBar } from './score-bar.js';
 import { Spinner } from './spinner.js';
 
@@ -38,7 +38,7 @@ function Row({
       <Box flexShrink={0}>{mark}</Box>
       <Box flexGrow={1}>
         <Text wrap="truncate" {...style}>
-          {printable(name)}
+          {oneLine(name)}
         </Text>
       </Box>
       <Box flexShrink={0}>
@@ -65,9 +65,9 @@ function BootRow({ boot, progress, now }: { boot: Boot; progress: GradeProgress;
   const facts = [progress.seeds > 1 && seeds, formatSeconds((now - boot.startedAt) / 1000), `${boot.passed} OK`];
   return (
     <Text wrap="truncate">
-      <Text color="cyan">{`  ${printable(boot.run)}`}</Text>
+      <Text color="cyan">{`  ${oneLine(boot.run)}`}</Text>
       {` ${facts.filter(Boolean).join('  ')}  `}
-      <Text dimColor>{printable(boot.line)}</Text>
+      <Text dimColor>{oneLine(boot.line)}</Text>
     </Text>
   );
 }
@@ -116,8 +116,8 @@ export function Checklist({ progress, now, columns, rows }: Props): ReactElement
   const { build, deepStartedAt } = progress;
   return (
     <Box flexDirection="column" width={columns - 1}>
-      <Text bold wrap={live ? 'truncate-middle' : 'wrap'}>{`Grading ${printable(progress.subject)}`}</Text>
-      {!live && progress.notes.map((note) => <Text key={note} color="yellow">{`note: ${printable(note)}`}</Text>)}
+      <Text bold wrap={live ? 'truncate-middle' : 'wrap'}>{`Grading ${oneLine(progress.subject)}`}</Text>
+      {!live && progress.notes.map((note) => <Text key={note} color="yellow">{`note: ${oneLine(note)}`}</Text>)}
       <Box flexDirection="column" width={width}>
         {build && <BuildRow build={build} now={now} />}
         {tests.map((test) => (

@@ -1,5 +1,5 @@
-import type { GradeEvent, PlannedTest } from '../../grade/events.js';
-import type { Report, TestResult } from '../../grade/report.js';
+import type { GradeEvent, PlannedTest } from '../../grade/report/grade-events.js';
+import type { Report, TestResult } from '../../grade/report/report.js';
 
 export interface Boot {
   run: string;

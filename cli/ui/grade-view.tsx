@@ -1,6 +1,6 @@
 import { render, renderToString } from 'ink';
 import type { ReactElement } from 'react';
-import type { GradeListener } from '../../grade/events.js';
+import type { GradeListener } from '../../grade/report/grade-events.js';
 import { Checklist } from './checklist.js';
 import { GradeProgress } from './grade-progress.js';
 import { FRAME_MS } from './spinner.js';

@@ -1,12 +1,12 @@
 import { Box, Text } from 'ink';
 import type { ReactElement } from 'react';
 import { MODE_NAMES } from '../../core/cpu/cause-names.js';
-import { hex } from '../../core/format.js';
+import { hex } from '../../core/hex.js';
 import type { Activity } from '../../core/machine.js';
-import type { HartView } from '../session/views.js';
-import { formatRegister } from './format.js';
+import { oneLine } from '../../grade/host/one-line.js';
+import type { HartView } from '../interactive/views.js';
+import { formatRegister } from './format-numbers.js';
 import { PaneTitle } from './pane-title.js';
-import { printable } from './printable.js';
 import { MODE_COLORS } from './status-line.js';
 
 const ACTIVITIES: Record<Activity, string> = {
@@ -40,7 +40,7 @@ export function HartPane({ hart, width, height }: { hart: HartView; width: numbe
         <Text dimColor>{'pc'.padEnd(NAME_WIDTH)}</Text>
         {hex(hart.pc)}{' '}
         <Text bold color={MODE_COLORS[hart.mode]}>
-          {printable(hart.place ?? '')}
+          {oneLine(hart.place ?? '')}
         </Text>
       </Text>
       {lines.map((cells) => (

@@ -1,11 +1,11 @@
 import { Box, Text } from 'ink';
 import type { ReactElement } from 'react';
 import { describeCause } from '../../core/cpu/cause-names.js';
-import { hex } from '../../core/format.js';
-import type { Inspection, ProcessView } from '../session/views.js';
+import { hex } from '../../core/hex.js';
+import { oneLine } from '../../grade/host/one-line.js';
+import type { Inspection, ProcessView } from '../interactive/views.js';
 import { HART_HEADER_ROWS, HartPane } from './hart-pane.js';
 import { PAGE_TABLE_HEADER_ROWS, PageTablePane } from './page-table-pane.js';
-import { printable } from './printable.js';
 
 export interface InspectorLayout {
   sideBySide: boolean;
@@ -38,7 +38,7 @@ function LastFault({ fault }: { fault: ProcessView['lastFault'] }): ReactElement
   return (
     <Text wrap="truncate">
       <Text color="yellow">{`> ${describeCause(fault.cause)} at 0x${hex(fault.address)}`}</Text>
-      {` in ${fault.place ? printable(fault.place) : `code at 0x${hex(fault.pc)}`}`}
+      {` in ${fault.place ? oneLine(fault.place) : `code at 0x${hex(fault.pc)}`}`}
     </Text>
   );
 }

@@ -1,4 +1,4 @@
-// The view's own Ctrl-A keys. All other bytes go on untouched, to the multiplexer that the stand-in has too.
+// The view's own Ctrl-A keys. All other bytes go on untouched, to the multiplexer that xv6lab-qemu has too.
 
 const CTRL_A = 1;
 

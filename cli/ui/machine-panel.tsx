@@ -1,5 +1,5 @@
 import { Box, renderToString } from 'ink';
-import type { Sample } from '../session/views.js';
+import type { Sample } from '../interactive/views.js';
 import { InspectorView, layOutInspector } from './inspector-view.js';
 import { KeyHints } from './key-hints.js';
 import { StatusLine } from './status-line.js';

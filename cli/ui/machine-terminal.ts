@@ -1,6 +1,6 @@
-import type { TerminalFilter } from '../../grade/text/terminal-filter.js';
-import type { RemoteSession } from '../session/remote-session.js';
-import type { Sample } from '../session/views.js';
+import type { TerminalFilter } from '../../grade/host/terminal-filter.js';
+import type { ThreadedSession } from '../interactive/threaded-session.js';
+import type { Sample } from '../interactive/views.js';
 import { Dock } from './dock.js';
 import { layOutInspector } from './inspector-view.js';
 import { KEY_HELP, KeySplitter, type ViewAction } from './keys.js';
@@ -17,7 +17,7 @@ export class MachineTerminal {
   private closed = false;
 
   constructor(
-    private readonly session: RemoteSession,
+    private readonly session: ThreadedSession,
     filter: TerminalFilter,
     private readonly name: string,
   ) {

@@ -1,13 +1,13 @@
 import { Box, Text } from 'ink';
 import type { ReactElement } from 'react';
 import { Pte } from '../../core/cpu/privileged.js';
-import { hex } from '../../core/format.js';
-import { formatFlags } from '../../core/inspect.js';
+import { hex } from '../../core/hex.js';
 import { PAGE_BYTES } from '../../core/layout.js';
-import type { PageRow, ProcessView } from '../session/views.js';
-import { formatAddress, formatBytes } from './format.js';
+import { formatFlags } from '../../core/monitor/inspect.js';
+import { oneLine } from '../../grade/host/one-line.js';
+import type { PageRow, ProcessView } from '../interactive/views.js';
+import { formatAddress, formatBytes } from './format-numbers.js';
 import { PaneTitle } from './pane-title.js';
-import { printable } from './printable.js';
 
 /** The title and the column names. */
 export const PAGE_TABLE_HEADER_ROWS = 2;
@@ -39,7 +39,7 @@ interface Props {
 }
 
 export function PageTablePane({ process, width, height }: Props): ReactElement {
-  const title = process && `${printable(process.program ?? 'process')}: ${process.userPages} user pages`;
+  const title = process && `${oneLine(process.program ?? 'process')}: ${process.userPages} user pages`;
   const hidden = [process?.rowsAbove && `↑${process.rowsAbove}`, process?.rowsBelow && `↓${process.rowsBelow}`];
   return (
     <Box flexDirection="column" width={width} height={height} flexShrink={0} overflow="hidden">

@@ -1,9 +1,9 @@
 import type { ReactElement } from 'react';
 import { Mode } from '../../core/cpu/privileged.js';
-import type { HartStatus, Status } from '../session/views.js';
-import { formatBytes, formatSpeed } from './format.js';
+import { oneLine } from '../../grade/host/one-line.js';
+import type { HartStatus, Status } from '../interactive/views.js';
+import { formatBytes, formatSpeed } from './format-numbers.js';
 import { type Item, Items } from './items.js';
-import { printable } from './printable.js';
 
 export const MODE_COLORS: Record<number, string> = {
   [Mode.USER]: 'green',
@@ -43,7 +43,7 @@ export function StatusLine({ status, name, width }: { status: Status; name: stri
     ...(status.running ? [{ rank: 4, parts: [{ text: formatSpeed(status.mips).padEnd(8) }] }] : []),
     { rank: 5, parts: labelled('disk', disk) },
     { rank: status.gdb ? 2 : 6, parts: labelled('gdb', gdbText(status.gdb)) },
-    { rank: 7, parts: [{ text: printable(name), dimColor: true }] },
+    { rank: 7, parts: [{ text: oneLine(name), dimColor: true }] },
   ];
   return <Items items={items} width={width} />;
 }

@@ -1,9 +1,9 @@
-import { type DebugPoints, type Watchpoint, WatchpointHit } from '../debug-points.js';
 import type { Profile } from '../jit/profile.js';
 import type { Translator } from '../jit/translator.js';
 import { BUDGET_AT, QUICK_STEPS_AT, RUNNING_HART_AT } from '../layout.js';
 import type { Mmu } from '../mmu/mmu.js';
 import type { Ram } from '../mmu/ram.js';
+import { type DebugPoints, type Watchpoint, WatchpointHit } from './debug-points.js';
 import type { Hart } from './hart.js';
 import { step } from './interpreter.js';
 import { Status } from './privileged.js';

@@ -1,5 +1,6 @@
+import { readLittleEndian } from '../bytes.js';
 import { assemble } from '../isa/assemble.js';
-import { type Device, readBytes } from './device.js';
+import type { Device } from './device.js';
 
 const [T0, A0, A1, A2] = [5, 10, 11, 12];
 const MHARTID = 0xf14;
@@ -42,7 +43,7 @@ export class BootRom implements Device<undefined> {
   }
 
   read(offset: number, size: number): bigint {
-    return readBytes(this.bytes, offset, size);
+    return readLittleEndian(this.bytes, offset, size);
   }
 
   write(): void {}

@@ -21,7 +21,3 @@ export function writePart(register: bigint, offset: number, size: number, value:
   const shift = BigInt(8 * (offset & 7));
   return BigInt.asUintN(64, (register & ~(BigInt.asUintN(8 * size, -1n) << shift)) | (value << shift));
 }
-
-/** Little-endian, with zeros past the end. */
-export const readBytes = (bytes: Uint8Array, offset: number, size: number): bigint =>
-  bytes.subarray(offset, offset + size).reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n);

@@ -1,5 +1,5 @@
-import { type Disk, SECTOR_BYTES } from '../disk.js';
 import type { PhysicalMemory } from '../mmu/physical-memory.js';
+import { type Disk, SECTOR_BYTES } from './disk.js';
 import type { VirtioBackend } from './virtio-mmio.js';
 import { type Chain, gather, lengthOf, QueueFault, scatter } from './virtqueue.js';
 

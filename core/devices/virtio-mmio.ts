@@ -1,6 +1,7 @@
+import { readLittleEndian } from '../bytes.js';
 import type { Alarm, Clock } from '../clock.js';
 import type { PhysicalMemory } from '../mmu/physical-memory.js';
-import { type Device, type InterruptLine, readBytes } from './device.js';
+import type { Device, InterruptLine } from './device.js';
 import {
   availableRingBytes,
   type Chain,
@@ -30,7 +31,7 @@ export interface VirtioWiring {
   interrupt: InterruptLine;
   notice(text: string): void;
   /** Lets the host attend to other things after a large transfer. */
-  takeBreath(): void;
+  yieldToHost(): void;
 }
 
 const Register = {
@@ -77,7 +78,7 @@ const RING_ADDRESSES = {
 /** Requests are served within the store that announces them, up to about this many bytes; the rest follow shortly. */
 const BYTES_AT_ONCE = 1 << 18;
 const COST_OF_A_SEGMENT = 256;
-const BREATH_TICKS = 100;
+const RESUME_TICKS = 100;
 
 interface VirtioState {
   queue: QueueState;
@@ -122,7 +123,7 @@ export class VirtioMmio implements Device<VirtioState> {
 
   read(offset: number, size: number): bigint {
     const { backend } = this;
-    if (backend && offset >= Register.CONFIG) return readBytes(backend.config, offset - Register.CONFIG, size);
+    if (backend && offset >= Register.CONFIG) return readLittleEndian(backend.config, offset - Register.CONFIG, size);
     return size === 4 || !backend ? BigInt(this.readRegister(offset)) : 0n;
   }
 
@@ -234,8 +235,8 @@ export class VirtioMmio implements Device<VirtioState> {
         cost +=
           written + lengthOf(chain.readable) + COST_OF_A_SEGMENT * (chain.readable.length + chain.writable.length);
       }
-      this.resumeTimer?.schedule(clock.now + BREATH_TICKS);
-      this.wiring.takeBreath();
+      this.resumeTimer?.schedule(clock.now + RESUME_TICKS);
+      this.wiring.yieldToHost();
     } catch (thrown) {
       if (!(thrown instanceof QueueFault)) throw thrown;
       this.breakDown(thrown.message);

@@ -1,4 +1,5 @@
 // A split virtqueue. Everything in it is written by the guest, and so is checked before use.
+import { viewOf } from '../bytes.js';
 import type { PhysicalMemory } from '../mmu/physical-memory.js';
 
 export interface QueueState {
@@ -33,21 +34,21 @@ const DescriptorFlag = { NEXT: 1, WRITE: 2, INDIRECT: 4 } as const;
 const AVAILABLE_NO_INTERRUPT = 1;
 const RING_AT = 4;
 
-function viewOf(bytes: Uint8Array | undefined): DataView {
+function viewInRam(bytes: Uint8Array | undefined): DataView {
   if (!bytes) throw new QueueFault('a queue lies outside RAM');
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  return viewOf(bytes);
 }
 
 export const availableRingBytes = (size: number): number => RING_AT + 2 * size;
 
 export function nextChain(queue: QueueState, memory: PhysicalMemory): Chain | undefined {
-  const available = viewOf(memory.read(queue.available, availableRingBytes(queue.size)));
+  const available = viewInRam(memory.read(queue.available, availableRingBytes(queue.size)));
   const waiting = (available.getUint16(2, true) - queue.served) & 0xffff;
   if (waiting === 0) return undefined;
   if (waiting > queue.size) throw new QueueFault('more requests are posted than the queue holds');
   const head = available.getUint16(RING_AT + 2 * (queue.served % queue.size), true);
   const chain: Chain = { head, readable: [], writable: [] };
-  follow(chain, memory, viewOf(memory.read(queue.descriptors, DESCRIPTOR_BYTES * queue.size)), head, false);
+  follow(chain, memory, viewInRam(memory.read(queue.descriptors, DESCRIPTOR_BYTES * queue.size)), head, false);
   return chain;
 }
 
@@ -64,7 +65,7 @@ function follow(chain: Chain, memory: PhysicalMemory, table: DataView, first: nu
     if (!bytes) throw new QueueFault('a buffer lies outside RAM');
     if (flags & DescriptorFlag.INDIRECT) {
       if (isIndirect || segment.length % DESCRIPTOR_BYTES) throw new QueueFault('an indirect table is malformed');
-      follow(chain, memory, viewOf(bytes), 0, true);
+      follow(chain, memory, viewInRam(bytes), 0, true);
       return;
     }
     if (flags & DescriptorFlag.WRITE) chain.writable.push(segment);
@@ -78,12 +79,12 @@ function follow(chain: Chain, memory: PhysicalMemory, table: DataView, first: nu
 
 /** Returns whether the driver wants an interrupt. */
 export function complete(queue: QueueState, memory: PhysicalMemory, head: number, written: number): boolean {
-  const element = viewOf(memory.openForWriting(queue.used + RING_AT + 8 * (queue.served % queue.size), 8));
+  const element = viewInRam(memory.openForWriting(queue.used + RING_AT + 8 * (queue.served % queue.size), 8));
   element.setUint32(0, head, true);
   element.setUint32(4, written, true);
   queue.served = (queue.served + 1) & 0xffff;
-  viewOf(memory.openForWriting(queue.used + 2, 2)).setUint16(0, queue.served, true);
-  return !(viewOf(memory.read(queue.available, 2)).getUint16(0, true) & AVAILABLE_NO_INTERRUPT);
+  viewInRam(memory.openForWriting(queue.used + 2, 2)).setUint16(0, queue.served, true);
+  return !(viewInRam(memory.read(queue.available, 2)).getUint16(0, true) & AVAILABLE_NO_INTERRUPT);
 }
 
 export const lengthOf = (segments: Segment[]): number => segments.reduce((sum, { length }) => sum + length, 0);

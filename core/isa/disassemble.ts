@@ -1,6 +1,6 @@
 import { csrByNumber } from '../cpu/csr-table.js';
 import { FLOAT_REGISTER_NAMES, REGISTER_NAMES } from '../cpu/state.js';
-import { hex } from '../format.js';
+import { hex } from '../hex.js';
 import { thirdSource } from './fields.js';
 import { Rounding } from './float/rounding.js';
 import type { Instruction } from './instruction.js';

@@ -19,7 +19,7 @@ export type Translation =
   | { kind: 'store'; size: number }
   | { kind: 'amo'; size: number; emit: Binary; swaps: boolean }
   | { kind: 'lr' | 'sc'; size: number }
-  | { kind: 'csr'; emit: Binary; alwaysWrites: boolean; immediate: boolean }
+  | { kind: 'csr'; emit: Binary; writes: (rs1: number) => boolean; immediate: boolean }
   | { kind: 'auipc' | 'jal' | 'jalr' | 'nop' | 'sfence' | 'interpreted' };
 
 export interface Operation {

@@ -13,11 +13,12 @@ function csrAccess(
   update: (old: bigint, source: bigint) => bigint,
   emit: Binary,
 ): Operation[] {
-  const alwaysWrites = name === 'csrrw';
+  // Setting or clearing the bits of x0, or of the immediate 0, only reads (Unprivileged ISA, "Zicsr").
+  const writesWith = (rs1: number): boolean => name === 'csrrw' || rs1 !== 0;
   return [false, true].map((immediate) => {
     const execute: Execute = (x, { rd, rs1, bits }, hart) => {
       const csr = csrByNumber(bits >>> 20);
-      const writes = alwaysWrites || rs1 !== 0;
+      const writes = writesWith(rs1);
       if (!csr || !numberPermits(csr, hart.mode, writes) || csr.allowed?.(hart) === false) {
         throw illegalInstruction(bits);
       }
@@ -29,7 +30,7 @@ function csrAccess(
     return operation(immediate ? `${name}i` : name, 'csr', encoding, execute, {
       kind: 'csr',
       emit,
-      alwaysWrites,
+      writes: writesWith,
       immediate,
     });
   });

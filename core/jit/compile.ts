@@ -1,5 +1,5 @@
 // The translator's passes, in order.
-import { hex } from '../format.js';
+import { hex } from '../hex.js';
 import type { FunctionSource } from '../wasm/module.js';
 import { groupAccesses } from './access-groups.js';
 import { findBulkLoops } from './bulk-loops.js';

@@ -60,7 +60,7 @@ export function cacheDecoded(view: DataView, bits: number): void {
   if (translation.kind !== 'csr') return;
   const direct = csrByNumber(Number(imm))?.direct;
   if (!direct) return;
-  const writes = translation.alwaysWrites || rs1 !== 0;
+  const writes = translation.writes(rs1);
   view.setUint8(at + Decoded.CSR_SLOT, direct.slot);
   view.setInt8(at + Decoded.CSR_GATED, direct.gated ? -1 : 0);
   view.setBigInt64(at + Decoded.CSR_READ_MASK, direct.readMask, true);

@@ -1,6 +1,7 @@
 // Pass 1: follows the code from an entry point, through small callees, as far as it has been seen to run.
+
+import type { DebugPoints } from '../cpu/debug-points.js';
 import { RA } from '../cpu/state.js';
-import type { DebugPoints } from '../debug-points.js';
 import { type Exit, isTranslatable, Step } from './graph.js';
 import type { Profile } from './profile.js';
 import { lowHalf, type Source } from './source.js';

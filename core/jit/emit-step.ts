@@ -106,7 +106,7 @@ function emitCsr(step: Step, translation: Translation & { kind: 'csr' }, bailOut
   };
   return [
     local.set(Local.OLD, loadSlot(slot)),
-    translation.alwaysWrites || rs1 !== 0 ? emitCsrWrite(target, wanted, bailOut) : [],
+    translation.writes(rs1) ? emitCsrWrite(target, wanted, bailOut) : [],
     setResult(step, i64.and(OLD, i64.const(readMask))),
   ];
 }

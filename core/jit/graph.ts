@@ -82,7 +82,7 @@ export function isTranslatable({ operation: { translation }, imm, rs1 }: Instruc
   if (translation.kind === 'sfence') return mode !== Mode.USER;
   if (translation.kind !== 'csr') return translation.kind !== 'interpreted';
   const csr = csrByNumber(Number(imm));
-  const writes = translation.alwaysWrites || rs1 !== 0;
+  const writes = translation.writes(rs1);
   return (
     csr?.direct !== undefined && numberPermits(csr, mode, writes) && (!writes || csr.direct.writeMask !== undefined)
   );

@@ -63,7 +63,7 @@ export class Source {
   }
 
   /** Whether the running hart would fetch these bytes. If so they are guarded, so that it goes on being true. */
-  claim(): boolean {
+  guardIfUnchanged(): boolean {
     const { mmu, guards, ram } = this;
     for (const page of this.pages) {
       const at = mmu.peek(page.high, page.low, Access.FETCH);

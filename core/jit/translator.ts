@@ -1,7 +1,7 @@
+import type { DebugPoints } from '../cpu/debug-points.js';
 import type { Hart } from '../cpu/hart.js';
 import { Access } from '../cpu/privileged.js';
 import { DATA, PC } from '../cpu/state.js';
-import type { DebugPoints } from '../debug-points.js';
 import { BUDGET_AT, PAGE_BYTES, PAGE_OFFSET_MASK } from '../layout.js';
 import type { Mmu } from '../mmu/mmu.js';
 import type { PageGuards } from '../mmu/page-guards.js';
@@ -130,7 +130,7 @@ export class Translator {
     const { mode } = hart;
     let region = this.byEntry
       .get(low)
-      ?.find((other) => other.high === high && other.mode === mode && other.source.claim());
+      ?.find((other) => other.high === high && other.mode === mode && other.source.guardIfUnchanged());
     if (region?.successor) {
       this.drop(region);
       region = this.translate(hart, high, low, region.successor);
@@ -159,7 +159,7 @@ export class Translator {
       hints,
       index << EXIT_BITS,
     );
-    if (!compiled || !source.claim()) return undefined;
+    if (!compiled || !source.guardIfUnchanged()) return undefined;
     const { exits, steps, loops } = compiled;
     const region: Region = {
       index,

@@ -1,8 +1,8 @@
+import type { DebugPoints } from '../cpu/debug-points.js';
 import type { Hart } from '../cpu/hart.js';
 import { Access, Cause } from '../cpu/privileged.js';
 import { ADDRESS, DATA, PC } from '../cpu/state.js';
 import { Exception } from '../cpu/traps.js';
-import type { DebugPoints } from '../debug-points.js';
 import type { Bus } from '../devices/bus.js';
 import { isCompressed } from '../isa/decode.js';
 import { PAGE_BYTES, PAGE_OFFSET_MASK } from '../layout.js';

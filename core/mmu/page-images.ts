@@ -1,4 +1,5 @@
 // Pages of RAM as snapshots keep them. Most are one byte over and over, but for a pointer or a few table entries.
+import { TYPED_ARRAY_OVERHEAD_BYTES } from '../bytes.js';
 import { PAGE_BYTES, PAGE_LISTING_AT } from '../layout.js';
 import { block, br, brIf, loop, ValueType, when } from '../wasm/code.js';
 import { instantiate, type WasmFunction } from '../wasm/module.js';
@@ -17,11 +18,10 @@ const LINE_BYTES = 64;
 const ITEM_UNITS = 1 + WORD_BYTES / 2;
 const MOST_LISTED_BYTES = 1024;
 const STRING_HEADER_BYTES = 24;
-const ARRAY_HEADER_BYTES = 200;
 
 /** The host memory that an image takes. */
 export const bytesOfImage = (image: PageImage): number =>
-  typeof image === 'string' ? 2 * image.length + STRING_HEADER_BYTES : image.length + ARRAY_HEADER_BYTES;
+  typeof image === 'string' ? 2 * image.length + STRING_HEADER_BYTES : image.length + TYPED_ARRAY_OVERHEAD_BYTES;
 
 /** Takes a page's offset, writes its listing, and returns the listing's size in bytes. It gives up once that is too long. */
 function createLister(memory: WebAssembly.Memory): WasmFunction {

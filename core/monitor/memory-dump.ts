@@ -1,14 +1,14 @@
 // The monitor's `x` and `xp` commands.
+import { readLittleEndian } from '../bytes.js';
 import { csrByName } from '../cpu/csr-table.js';
 import type { Hart } from '../cpu/hart.js';
 import { REGISTER_NAMES } from '../cpu/state.js';
-import { readBytes } from '../devices/device.js';
 import { UserError } from '../errors.js';
-import { hex } from '../format.js';
-import { readMemory } from '../inspect.js';
+import { hex } from '../hex.js';
 import { decode, isCompressed } from '../isa/decode.js';
 import { disassemble } from '../isa/disassemble.js';
 import type { Machine } from '../machine.js';
+import { readMemory } from './inspect.js';
 import { peekCsr } from './peek-csr.js';
 
 const MAX_COUNT = 1 << 16;
@@ -55,17 +55,17 @@ export function dumpMemory(machine: Machine, hart: Hart, root: number | undefine
   let address = parseAddress(hart, match[3]);
   for (let left = count; left > 0; ) {
     const items = format === 'i' ? 1 : Math.min(left, size === 1 ? 8 : 16 / size);
-    const firstHalf = Number(readBytes(readMemory(machine, root, address, 2), 0, 2));
+    const firstHalf = Number(readLittleEndian(readMemory(machine, root, address, 2), 0, 2));
     const length = format === 'i' ? (isCompressed(firstHalf) ? 2 : 4) : items * size;
     const bytes = readMemory(machine, root, address, length);
     if (bytes.length < length) return [...lines, `${hex(address, 16)}: Cannot access memory`];
     const shown =
       format === 'i'
         ? [
-            hex(readBytes(bytes, 0, length), 2 * length).padEnd(9),
-            disassemble(decode(Number(readBytes(bytes, 0, length)) | 0), address),
+            hex(readLittleEndian(bytes, 0, length), 2 * length).padEnd(9),
+            disassemble(decode(Number(readLittleEndian(bytes, 0, length)) | 0), address),
           ]
-        : Array.from({ length: items }, (_, i) => FORMATS[format](readBytes(bytes, i * size, size), size));
+        : Array.from({ length: items }, (_, i) => FORMATS[format](readLittleEndian(bytes, i * size, size), size));
     lines.push(`${hex(address, 16)}: ${shown.join(' ')}`);
     address += BigInt(length);
     left -= items;

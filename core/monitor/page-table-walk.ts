@@ -2,12 +2,12 @@
 import type { Hart } from '../cpu/hart.js';
 import { Pte } from '../cpu/privileged.js';
 import { UserError } from '../errors.js';
-import { hex } from '../format.js';
-import { formatFlags, type WalkReport, walkAddress } from '../inspect.js';
+import { hex } from '../hex.js';
 import { PAGE_BYTES } from '../layout.js';
 import type { Machine } from '../machine.js';
 import { rootTable } from '../mmu/address-translator.js';
 import { targetOf, type WalkOutcome } from '../mmu/page-walk.js';
+import { formatFlags, type WalkReport, walkAddress } from './inspect.js';
 import { parseAddress } from './memory-dump.js';
 
 const ENTRY_BYTES = 8;

@@ -2,7 +2,7 @@ import { describeCause, MODE_NAMES } from '../cpu/cause-names.js';
 import type { Hart } from '../cpu/hart.js';
 import { Cause, Mode } from '../cpu/privileged.js';
 import { PC, REGISTER_NAMES, Slot } from '../cpu/state.js';
-import { hex } from '../format.js';
+import { hex } from '../hex.js';
 import type { Machine } from '../machine.js';
 
 export const TRAPS_KEPT = 64;

@@ -35,7 +35,7 @@ export interface IdleWatchState {
   next: IdleLoop | number | undefined;
   parked: Parking | undefined;
   /** How the hart was parked before the interrupt that it is serving. */
-  errand: { parked: Parking; start: number[] } | undefined;
+  interrupted: { parked: Parking; start: number[] } | undefined;
   /** Long studies that find nothing are put off for more of the hart's steps each time. */
   failedStudies: number;
   nextLongStudyAt: number;
@@ -61,7 +61,7 @@ const freshState = (): IdleWatchState => ({
   probe: undefined,
   next: undefined,
   parked: undefined,
-  errand: undefined,
+  interrupted: undefined,
   failedStudies: 0,
   nextLongStudyAt: 0,
 });
@@ -94,8 +94,8 @@ export class IdleWatch {
     return this.state.parked !== undefined || this.knownLoopHere() !== undefined;
   }
 
-  get isOnErrand(): boolean {
-    return this.state.errand !== undefined;
+  get isServingInterrupt(): boolean {
+    return this.state.interrupted !== undefined;
   }
 
   /** A long study must not meet a held lock, so the other harts should first get out of the way. */
@@ -116,7 +116,8 @@ export class IdleWatch {
   wakeForInterrupt(): void {
     const { state, hart } = this;
     const { parked } = state;
-    if (this.rules.errands && parked?.loop.preemptible) state.errand = { parked, start: registersOf(hart) };
+    if (this.rules.parksAfterInterrupt && parked?.loop.preemptible)
+      state.interrupted = { parked, start: registersOf(hart) };
     this.wake();
   }
 
@@ -162,11 +163,11 @@ export class IdleWatch {
 
   endTurn(yielded: boolean): void {
     const { state, hart } = this;
-    const { probe, errand } = state;
-    this.cancelProbe();
-    if (errand && hart.isPreemptible && !hart.interruptReady && isInState(hart, errand.start)) {
+    const { probe, interrupted } = state;
+    this.forgetTurn();
+    if (interrupted && hart.isPreemptible && !hart.interruptReady && isInState(hart, interrupted.start)) {
       // With the old values, what changed meanwhile still wakes it.
-      state.parked = errand.parked;
+      state.parked = interrupted.parked;
       return;
     }
     if (probe?.kind === 'check' && this.passes(probe)) this.parkIfSafe(probe.loop, probe.values);
@@ -181,9 +182,9 @@ export class IdleWatch {
     else state.next = this.studyAfter(turnsAgo, yielded) ?? known;
   }
 
-  cancelProbe(): void {
+  forgetTurn(): void {
     this.state.probe = undefined;
-    this.state.errand = undefined;
+    this.state.interrupted = undefined;
   }
 
   reset(): void {

@@ -18,9 +18,9 @@ interface Turn {
   grabsLeft: number;
   /**
    * An `ordinary` turn may be followed at once by a `tail`, which ends where the hart can hold no spin lock.
-   * In an `errand`, a hart that was parked serves its interrupts.
+   * In an `interrupt` turn, a hart that was parked serves its interrupts.
    */
-  kind: 'ordinary' | 'probe' | 'tail' | 'errand';
+  kind: 'ordinary' | 'probe' | 'tail' | 'interrupt';
 }
 
 interface Progress {
@@ -35,12 +35,12 @@ interface Progress {
   /** How long a lone hart runs before a parked one gets to look for work, and when that may next happen. */
   pollInterval: number;
   nextPollAt: number;
-  /** When an errand may next bring a poll forward. */
-  nextErrandPollAt: number;
+  /** When an interrupt turn may next bring a poll forward. */
+  nextInterruptPollAt: number;
   /** The hart that was last woken to look for work. */
-  scout: number;
+  pollingHart: number;
   /** The hart that waits to make a long study. Until it has, the others only run tails. */
-  student: number;
+  hartToStudy: number;
 }
 
 export interface SchedulerState {
@@ -72,11 +72,11 @@ const MOST_POLL_INTERVALS = [1 << 24, 1 << 22, 1 << 20, 1 << 18];
 const GRABS_LEFT = GRABS_LEFT_AT >> 2;
 const NOBODY = -1;
 /** Less than a timer's period, and more than the spread of the harts' timers. */
-const STEPS_BETWEEN_ERRAND_POLLS = 1 << 22;
+const STEPS_BETWEEN_INTERRUPT_POLLS = 1 << 22;
 
 const ENDS_EARLY: Partial<Record<Turn['kind'], (hart: Hart) => boolean>> = {
   tail: (hart) => hart.isPreemptible,
-  errand: (hart) => hart.isPreemptible && !hart.interruptReady,
+  interrupt: (hart) => hart.isPreemptible && !hart.interruptReady,
 };
 
 /**
@@ -107,9 +107,9 @@ export class Scheduler {
       lockstep: { waitingSince: harts.map(() => undefined), until: 0 },
       pollInterval: LEAST_POLL_INTERVAL,
       nextPollAt: 0,
-      nextErrandPollAt: 0,
-      scout: NOBODY,
-      student: NOBODY,
+      nextInterruptPollAt: 0,
+      pollingHart: NOBODY,
+      hartToStudy: NOBODY,
     };
   }
 
@@ -184,9 +184,9 @@ export class Scheduler {
   /** Ends the turn, wakes every parked hart, and lets only the given set run from here on. */
   restart(allowed = this.progress.allowed): void {
     this.progress.allowed = allowed;
-    this.progress.student = NOBODY;
+    this.progress.hartToStudy = NOBODY;
     for (const watch of this.watches) {
-      watch.cancelProbe();
+      watch.forgetTurn();
       if (watch.parkedIn) watch.wake();
     }
     this.cutTurn();
@@ -229,13 +229,13 @@ export class Scheduler {
       return;
     }
     watch.endTurn(this.yieldRequested);
-    if (turn.kind === 'errand' && watch.parkedIn && progress.steps >= progress.nextErrandPollAt) {
+    if (turn.kind === 'interrupt' && watch.parkedIn && progress.steps >= progress.nextInterruptPollAt) {
       // One hart looks for work on behalf of all whom the timer woke.
       progress.nextPollAt = 0;
-      progress.nextErrandPollAt = progress.steps + STEPS_BETWEEN_ERRAND_POLLS;
+      progress.nextInterruptPollAt = progress.steps + STEPS_BETWEEN_INTERRUPT_POLLS;
     }
-    if (watch.wantsQuiet && progress.student === NOBODY) progress.student = turn.hart;
-    if (progress.scout === turn.hart) {
+    if (watch.wantsQuiet && progress.hartToStudy === NOBODY) progress.hartToStudy = turn.hart;
+    if (progress.pollingHart === turn.hart) {
       // Where one hart found work, there may be some for the next.
       if (watch.seemsIdle) {
         this.lengthenPollInterval(this.options.rules.pollBackoff);
@@ -243,7 +243,7 @@ export class Scheduler {
         progress.pollInterval = LEAST_POLL_INTERVAL;
         progress.nextPollAt = 0;
       }
-      progress.scout = NOBODY;
+      progress.pollingHart = NOBODY;
     }
     // Only a study parks a hart with interrupts off, and it starts with more grabs than steps.
     const waitsForFlag = watch.parkedIn?.preemptible === false && turn.grabsLeft > turn.length;
@@ -275,10 +275,10 @@ export class Scheduler {
     const { now, nextAlarm } = this.clock;
     const watch = this.watches[hart];
     noteWaking(progress.lockstep, hart, progress.steps + this.options.rules.lockstepSteps);
-    if (progress.student === hart) progress.student = NOBODY;
-    const probe = progress.student === NOBODY ? watch.beginTurn() : undefined;
-    const unplanned = progress.student === NOBODY ? 'ordinary' : 'tail';
-    const kind = probe ? 'probe' : watch.isOnErrand ? 'errand' : unplanned;
+    if (progress.hartToStudy === hart) progress.hartToStudy = NOBODY;
+    const probe = progress.hartToStudy === NOBODY ? watch.beginTurn() : undefined;
+    const unplanned = progress.hartToStudy === NOBODY ? 'ordinary' : 'tail';
+    const kind = probe ? 'probe' : watch.isServingInterrupt ? 'interrupt' : unplanned;
     const wanted = probe ?? (kind === 'ordinary' ? this.drawLength(hart, awake === 1) : LONGEST_TAIL);
     const stepsPerTick = this.options.stepsPerTick * awake;
     const length = Math.max(1, Math.min(wanted, (nextAlarm - now) * stepsPerTick));
@@ -323,7 +323,7 @@ export class Scheduler {
       if ((rationed && progress.steps < progress.nextPollAt) || !watch.memoryChanged) return false;
       if (rationed) {
         progress.nextPollAt = progress.steps + progress.pollInterval / 2;
-        progress.scout = id;
+        progress.pollingHart = id;
       }
       watch.wake();
     }

@@ -1,7 +1,7 @@
-import type { Session } from '../session.js';
+import type { GdbSession } from '../gdb-session.js';
 
 /** Takes what follows the packet's name, and returns the reply; undefined if that is sent some other way. */
-export type Command = (session: Session, fields: string) => string | undefined;
+export type Command = (session: GdbSession, fields: string) => string | undefined;
 
 /** By packet name. */
 export type Commands = Readonly<Record<string, Command>>;

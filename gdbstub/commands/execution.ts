@@ -1,8 +1,8 @@
 import type { Hart } from '../../core/cpu/hart.js';
 import { PC } from '../../core/cpu/state.js';
-import { hex } from '../../core/format.js';
+import { hex } from '../../core/hex.js';
+import type { GdbSession } from '../gdb-session.js';
 import { hexByte, MalformedPacket, parseHex } from '../packets.js';
-import type { Session } from '../session.js';
 import type { Motion, StopEvent } from '../target/events.js';
 import { type Command, type Commands, Reply } from './command.js';
 import { PROCESS_ID, parseThread, threadId } from './threads.js';
@@ -12,7 +12,7 @@ const WATCH_NAMES = { write: 'watch', read: 'rwatch', access: 'awatch' };
 /** The bits of QEMU's `sstep` setting. A step is too short for a timer to matter, so NOTIMER goes with NOIRQ. */
 const Sstep = { ENABLE: 1, NOIRQ: 2, NOTIMER: 4 } as const;
 
-export function stopReply(session: Session, event: StopEvent): string {
+export function stopReply(session: GdbSession, event: StopEvent): string {
   if (event.reason === 'exit') {
     return `W${hexByte(event.code & 0xff)}${session.multiprocess ? `;process:${PROCESS_ID}` : ''}`;
   }
@@ -22,7 +22,7 @@ export function stopReply(session: Session, event: StopEvent): string {
 }
 
 /** For the packets that name no thread. */
-function chosenMotion({ hart, resumedHart, holdsInterrupts }: Session, steps: boolean): Motion {
+function chosenMotion({ hart, resumedHart, holdsInterrupts }: GdbSession, steps: boolean): Motion {
   return { stepped: steps ? (resumedHart ?? hart) : undefined, only: resumedHart && [resumedHart.id], holdsInterrupts };
 }
 
@@ -43,7 +43,7 @@ function reverse(steps: boolean): Command {
       : Reply.INVALID;
 }
 
-function parseActions(session: Session, fields: string): Motion {
+function parseActions(session: GdbSession, fields: string): Motion {
   const named = new Set<number>();
   let stepped: Hart | undefined;
   let all = false;

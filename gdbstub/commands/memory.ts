@@ -1,9 +1,9 @@
-import { activeRoot, writeMemory } from '../../core/inspect.js';
+import { activeRoot, writeMemory } from '../../core/monitor/inspect.js';
+import type { GdbSession } from '../gdb-session.js';
 import { fromHex, MalformedPacket, PACKET_BYTES, parseHex, toHex } from '../packets.js';
-import type { Session } from '../session.js';
 import { type Command, type Commands, Reply } from './command.js';
 
-const rootOf = (session: Session): number | undefined =>
+const rootOf = (session: GdbSession): number | undefined =>
   session.physicalMemory ? undefined : activeRoot(session.hart);
 
 function write(decode: (data: string) => Uint8Array): Command {

@@ -1,12 +1,12 @@
+import type { GdbSession } from '../gdb-session.js';
 import { fromHex, MalformedPacket, parseHex, toHex } from '../packets.js';
-import type { Session } from '../session.js';
 import { GENERAL_REGISTERS, REGISTER_BYTES, type Register, registerByNumber } from '../target/registers.js';
 import { type Commands, Reply } from './command.js';
 
-const read = ({ hart }: Session, register: Register): string =>
+const read = ({ hart }: GdbSession, register: Register): string =>
   toHex(new Uint8Array(BigInt64Array.of(register.read(hart)).buffer));
 
-function write({ hart, target }: Session, registers: readonly Register[], text: string): string {
+function write({ hart, target }: GdbSession, registers: readonly Register[], text: string): string {
   const bytes = fromHex(text);
   if (bytes.length !== registers.length * REGISTER_BYTES) throw new MalformedPacket();
   for (const [index, register] of registers.entries()) {

@@ -1,16 +1,16 @@
 // Harts are the threads of one process, numbered from 1.
 import type { Hart } from '../../core/cpu/hart.js';
+import type { GdbSession } from '../gdb-session.js';
 import { hexByte, MalformedPacket, toHex } from '../packets.js';
-import type { Session } from '../session.js';
 import { type Commands, Reply } from './command.js';
 
 export const PROCESS_ID = '01';
 
-export const threadId = ({ multiprocess }: Session, hart: number): string =>
+export const threadId = ({ multiprocess }: GdbSession, hart: number): string =>
   (multiprocess ? `p${PROCESS_ID}.` : '') + hexByte(hart + 1);
 
 /** Undefined stands for any hart, or all. */
-export function parseThread({ target }: Session, text: string): Hart | undefined {
+export function parseThread({ target }: GdbSession, text: string): Hart | undefined {
   const match = /^(?:p(?:-1|0*[01])(?:\.|$))?(-1|[\da-f]*)$/i.exec(text);
   const number = match ? Number.parseInt(match[1] || '0', 16) : Infinity;
   if (number > target.machine.harts.length) throw new MalformedPacket();

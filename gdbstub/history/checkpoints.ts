@@ -1,4 +1,5 @@
-import { SECTOR_BYTES } from '../../core/disk.js';
+import { TYPED_ARRAY_OVERHEAD_BYTES } from '../../core/bytes.js';
+import { SECTOR_BYTES } from '../../core/devices/disk.js';
 import type { Snapshot } from '../../core/machine.js';
 import { bytesOfImage } from '../../core/mmu/page-images.js';
 
@@ -9,10 +10,9 @@ export interface Checkpoint {
   readonly traps: unknown;
 }
 
-/** What an array entry, a map entry and an array's own header cost. */
+/** What an array entry and a map entry cost. */
 const POINTER_BYTES = 8;
 const ENTRY_BYTES = 48;
-const BUFFER_BYTES = 200;
 
 /** The memory that a snapshot holds and the one before it does not. */
 function bytesBeyond(snapshot: Snapshot, previous: Snapshot): number {
@@ -25,7 +25,7 @@ function bytesBeyond(snapshot: Snapshot, previous: Snapshot): number {
     const before = previous.disks[slot];
     if (sectors === before || !(sectors instanceof Map && before instanceof Map)) continue;
     for (const [offset, sector] of sectors) {
-      bytes += ENTRY_BYTES + (sector === before.get(offset) ? 0 : SECTOR_BYTES + BUFFER_BYTES);
+      bytes += ENTRY_BYTES + (sector === before.get(offset) ? 0 : SECTOR_BYTES + TYPED_ARRAY_OVERHEAD_BYTES);
     }
   }
   return bytes;

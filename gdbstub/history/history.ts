@@ -1,18 +1,11 @@
-import type { Input } from '../../core/input.js';
+import type { Input } from '../../core/history/input.js';
+import { InputLog, type RecordedRun } from '../../core/history/input-log.js';
 import { Listeners } from '../../core/listeners.js';
 import type { Machine, Stop } from '../../core/machine.js';
 import type { TrapLog } from '../../core/monitor/trap-log.js';
 import type { Job } from '../target/events.js';
 import { type Checkpoint, Checkpoints } from './checkpoints.js';
-import { InputLog, type RecordedInput } from './input-log.js';
 import { RewindableDisk } from './rewindable-disk.js';
-
-export interface Recording {
-  /** In order. */
-  readonly inputs: readonly RecordedInput[];
-  /** `Machine.steps` at its end. */
-  readonly steps: number;
-}
 
 const DEFAULT_CAP_BYTES = 256 << 20;
 const MOST_CHECKPOINTS = 96;
@@ -77,7 +70,7 @@ export class History {
   }
 
   /** Lives through a run that was recorded elsewhere, as far as step `stopAt`. The rest is its future. */
-  *adopt({ inputs, steps }: Recording, stopAt: number): Job<void> {
+  *adopt({ inputs, steps }: RecordedRun, stopAt: number): Job<void> {
     for (const entry of inputs) if (entry.step <= steps) this.log.append(entry);
     this.present = steps;
     this.catchUp();
@@ -155,20 +148,14 @@ export class History {
   private catchUp(): void {
     const { machine, log } = this;
     this.isReplaying = true;
-    for (let entry = log.next; entry && entry.step <= machine.steps; entry = log.next) {
-      log.cursor++;
-      machine.input(entry.input);
-    }
+    log.giveDue(machine);
     this.isReplaying = false;
     if (machine.steps === this.present) this.arrive();
   }
 
   private record(input: Input): void {
     if (this.isInPast) this.branch();
-    // The sender may reuse its buffer, or hold a large one behind a few bytes.
-    const kept = 'bytes' in input ? { ...input, bytes: new Uint8Array(input.bytes) } : input;
-    this.log.append({ step: this.machine.steps, input: kept });
-    this.log.cursor++;
+    this.log.record(this.machine.steps, input);
   }
 
   private branch(): void {

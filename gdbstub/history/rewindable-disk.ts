@@ -1,4 +1,4 @@
-import { type Disk, SECTOR_BYTES } from '../../core/disk.js';
+import { type Disk, SECTOR_BYTES } from '../../core/devices/disk.js';
 
 type Sectors = Map<number, Uint8Array>;
 

@@ -1,4 +1,4 @@
-import { physicalAddress } from '../../core/inspect.js';
+import { physicalAddress } from '../../core/monitor/inspect.js';
 import type { History } from '../history/history.js';
 
 const ACCESS_SIZES = [8, 4, 2, 1];

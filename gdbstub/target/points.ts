@@ -1,4 +1,4 @@
-import type { DebugPoints, Watchpoint } from '../../core/debug-points.js';
+import type { DebugPoints, Watchpoint } from '../../core/cpu/debug-points.js';
 
 export type Point = Watchpoint | { kind: 'breakpoint'; address: bigint; length: number };
 

@@ -1,11 +1,12 @@
 import type { Hart } from '../../core/cpu/hart.js';
-import type { Input } from '../../core/input.js';
-import { readMemory } from '../../core/inspect.js';
+import type { Input } from '../../core/history/input.js';
+import type { RecordedRun } from '../../core/history/input-log.js';
 import { Listeners } from '../../core/listeners.js';
 import type { Machine } from '../../core/machine.js';
+import { readMemory } from '../../core/monitor/inspect.js';
 import { Monitor, type MonitorControl } from '../../core/monitor/monitor.js';
 import type { Halt, Runner } from '../../core/runner.js';
-import { History, type Recording } from '../history/history.js';
+import { History } from '../history/history.js';
 import { historyCommand } from '../history/monitor-command.js';
 import { TimeTravel } from '../history/time-travel.js';
 import { readDevice } from './device-reads.js';
@@ -96,7 +97,7 @@ export class Target implements MonitorControl {
   }
 
   /** Takes a new machine through a recorded run, and waits at step `stopAt`. */
-  async play(recording: Recording, stopAt: number): Promise<void> {
+  async play(recording: RecordedRun, stopAt: number): Promise<void> {
     this.startHistory();
     if (!this.history) throw new TypeError('a recording needs disks that can be saved and restored');
     for (const _ of this.history.adopt(recording, stopAt)) {

@@ -1,5 +1,5 @@
 import { UserError } from '../../core/errors.js';
-import { plainText } from '../text/terminal-filter.js';
+import { plainText } from '../host/terminal-filter.js';
 import { missingTool } from './command-runner.js';
 
 const MOST_LINES = 12;

@@ -1,9 +1,9 @@
 // Builds a checkout with its own Makefile.
 import { availableParallelism } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
-import { readTextIfThere, readUserFile } from '../files.js';
-import { PACKAGE_ROOT } from '../package-root.js';
-import { decodeText } from '../text/decode.js';
+import { decodeText } from '../host/decode-text.js';
+import { readTextIfThere, readUserFile } from '../host/files.js';
+import { PACKAGE_ROOT } from '../host/package.js';
 import { buildFailure } from './build-error.js';
 import type { Checkout } from './checkout.js';
 import { type CommandResult, type CommandRunner, runOnHost } from './command-runner.js';

@@ -2,9 +2,9 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { UserError } from '../../core/errors.js';
-import { readTextIfThere } from '../files.js';
-import { PACKAGE_ROOT } from '../package-root.js';
-import { plainText } from '../text/terminal-filter.js';
+import { readTextIfThere } from '../host/files.js';
+import { PACKAGE_ROOT } from '../host/package.js';
+import { plainText } from '../host/terminal-filter.js';
 import { cpusOf, type Edition, editionOf, labOf, ramBytesOf, usesLegacyVirtio } from './makefile-facts.js';
 
 export interface Checkout {

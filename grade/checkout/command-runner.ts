@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { execa } from 'execa';
 import { UserError } from '../../core/errors.js';
 
 /** A command that runs a checkout's own code, such as its Makefile. */
@@ -23,6 +23,7 @@ export interface CommandResult {
 /** Every command of a checkout goes through one of these, so that it can be put in a sandbox. */
 export type CommandRunner = (command: CheckoutCommand) => Promise<CommandResult>;
 
+/** A command that prints more than this is stopped. */
 const MAX_OUTPUT_LETTERS = 8 << 20;
 
 /** A make that started us must not hand its flags or its job server to the one that we start. */
@@ -32,23 +33,21 @@ export const missingTool = (name: string): UserError =>
   new UserError(`${name} is not installed; \`xv6lab doctor\` shows the line that installs it`);
 
 /** Runs it as the user, as typing it would. */
-export const runOnHost: CommandRunner = ({ program, args, cwd, env, onOutput, signal }) =>
-  new Promise((resolve, reject) => {
-    const child = spawn(program, args, {
-      cwd,
-      signal,
-      env: { ...process.env, ...INHERITED_FROM_MAKE, ...env },
-      stdio: ['ignore', 'pipe', 'pipe'],
-    });
-    let output = '';
-    for (const stream of [child.stdout, child.stderr]) {
-      stream.setEncoding('utf8').on('data', (text: string) => {
-        if (output.length < MAX_OUTPUT_LETTERS) output += text;
-        onOutput?.(text);
-      });
-    }
-    child.on('error', (error: NodeJS.ErrnoException) => {
-      reject(error.code === 'ENOENT' ? missingTool(program) : error);
-    });
-    child.on('close', (exitCode) => resolve({ exitCode: exitCode ?? 1, output }));
+export const runOnHost: CommandRunner = async ({ program, args, cwd, env, onOutput, signal }) => {
+  const child = execa(program, args, {
+    cwd,
+    env: { ...INHERITED_FROM_MAKE, ...env },
+    stdin: 'ignore',
+    all: true,
+    maxBuffer: MAX_OUTPUT_LETTERS,
+    stripFinalNewline: false,
+    cancelSignal: signal,
+    reject: false,
   });
+  if (onOutput) child.all?.setEncoding('utf8').on('data', onOutput);
+  const result = await child;
+  signal?.throwIfAborted();
+  if (result.code === 'ENOENT') throw missingTool(program);
+  if (result.exitCode === undefined && result.signal === undefined) throw result;
+  return { exitCode: result.exitCode ?? 1, output: result.all };
+};

@@ -2,7 +2,7 @@
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UserError } from '../../core/errors.js';
-import { writeDurably } from './durable.js';
+import { writeDurably } from '../host/durable-writes.js';
 import { type Grader, scopeOf, taskId } from './grader.js';
 import { type GradeRow, gradesCsv, type Summary, summarize } from './grades-csv.js';
 import { fingerprinter, makeJob, type Outcome, outcomeOfFailure, type Plan, type Verdict } from './job.js';

@@ -5,13 +5,13 @@ import { type Checkout, isCheckout, openCheckout } from '../checkout/checkout.js
 import { gradeCheckout } from '../grade-checkout.js';
 import { type Job, type Outcome, outcomeOfFailure, type Plan } from './job.js';
 import { keptFiles } from './kept-files.js';
-import { GRADER_LIMITS, megabytes, Refusal } from './limits.js';
-import { checkBuildTools } from './sandbox/check.js';
+import { checkBuildTools } from './sandbox/check-build-tools.js';
 import { confinedRunner } from './sandbox/confined-runner.js';
-import { OutOfTime } from './sandbox/run.js';
+import { OutOfTime } from './sandbox/run-confined.js';
 import { unpackCheckout, unpackTree } from './source/archive.js';
 import { type Tree, writeTree } from './source/tree.js';
 import { imposeStaffFiles } from './starter.js';
+import { GRADER_LIMITS, megabytes, Refusal } from './submission-limits.js';
 
 function checkoutOf(sources: Tree, plan: Plan, folder: string): Checkout {
   writeTree(sources, folder);

@@ -1,6 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { digest, type Job, type Outcome } from './job.js';
+import { digest } from '../host/digest.js';
+import type { Job, Outcome } from './job.js';
 
 /** How often a job is tried when the failure is ours. */
 export const ATTEMPTS = 3;

@@ -1,5 +1,5 @@
+import { type Cell, toSpreadsheet } from '../host/spreadsheet.js';
 import { describeVerdict, type Verdict } from './job.js';
-import { type Cell, toSpreadsheet } from './spreadsheet.js';
 
 /** The little of a result that is kept in memory for a whole class. */
 export interface Summary {

@@ -1,7 +1,7 @@
 // The process that grades one job, and ends.
 import { rmSync } from 'node:fs';
 import { getOneMessage, sendMessage } from 'execa';
-import { tuneEngine } from '../tune-engine.js';
+import { tuneEngine } from '../host/tune-engine.js';
 import { gradeJob } from './grade-job.js';
 import type { JobReply, JobRequest } from './job-runner.js';
 

@@ -5,10 +5,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execaNode } from 'execa';
 import { z } from 'zod';
-import { PACKAGE_ROOT } from '../package-root.js';
+import { PACKAGE_ROOT } from '../host/package.js';
 import { type Job, type Outcome, outcomeOfFailure, outcomeSchema } from './job.js';
-import { GRADER_LIMITS, MEGABYTE, megabytes } from './limits.js';
 import { watchMemory } from './sandbox/process-tree.js';
+import { GRADER_LIMITS, MEGABYTE, megabytes } from './submission-limits.js';
 
 export interface JobRequest {
   job: Job;

@@ -1,15 +1,12 @@
 // A job holds all that its grade depends on, as JSON, so it can be graded anywhere and needs no shared files.
-import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { z } from 'zod';
-import { PACKAGE_ROOT } from '../package-root.js';
-import { reportSchema } from '../report.js';
-import { rubricSchema } from '../rubric/rubric.js';
-import { plainText } from '../text/terminal-filter.js';
-import { Refusal } from './limits.js';
 
-export const GRADER_VERSION: string = JSON.parse(readFileSync(join(PACKAGE_ROOT, 'package.json'), 'utf8')).version;
+import { z } from 'zod';
+import { digest } from '../host/digest.js';
+import { PACKAGE_VERSION } from '../host/package.js';
+import { plainText } from '../host/terminal-filter.js';
+import { reportSchema } from '../report/report.js';
+import { rubricSchema } from '../rubric/rubric.js';
+import { Refusal } from './submission-limits.js';
 
 /** What the staff chose. Whatever is left out is taken from each submission. */
 const planSchema = z.object({
@@ -46,13 +43,9 @@ export type KeptFile = z.infer<typeof keptFileSchema>;
 export const outcomeSchema = verdictSchema.extend({ files: z.array(keptFileSchema) });
 export type Outcome = z.infer<typeof outcomeSchema>;
 
-export function digest(content: string | Uint8Array): string {
-  return createHash('sha256').update(content).digest('hex');
-}
-
 /** Returns the function that joins a submission's digest with all else that decides its grade. */
 export function fingerprinter(plan: Plan): (content: string) => string {
-  const settings = digest(JSON.stringify([GRADER_VERSION, planSchema.parse(plan)]));
+  const settings = digest(JSON.stringify([PACKAGE_VERSION, planSchema.parse(plan)]));
   return (content) => digest(settings + content);
 }
 

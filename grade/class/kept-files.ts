@@ -1,10 +1,10 @@
 // The logs and recordings that travel with an outcome, cut to a size that a queue can hold for a whole class.
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import type { Report } from '../report.js';
-import { plainText } from '../text/terminal-filter.js';
+import { plainText } from '../host/terminal-filter.js';
+import type { Report } from '../report/report.js';
 import type { KeptFile } from './job.js';
-import { GRADER_LIMITS } from './limits.js';
+import { GRADER_LIMITS } from './submission-limits.js';
 
 /** As plain text, since staff will print it on their terminals. */
 function shortenedLog(bytes: Buffer): Buffer {

@@ -2,8 +2,8 @@ import pLimit, { type LimitFunction } from 'p-limit';
 import { ATTEMPTS, type Grader, type Task } from './grader.js';
 import { type Outcome, outcomeOfFailure } from './job.js';
 import { gradeInProcess } from './job-runner.js';
-import { Refusal } from './limits.js';
-import { checkBuildTools } from './sandbox/check.js';
+import { checkBuildTools } from './sandbox/check-build-tools.js';
+import { Refusal } from './submission-limits.js';
 
 export interface LocalOptions {
   /** How many submissions are graded at once. */

@@ -4,7 +4,7 @@ import { UserError } from '../../core/errors.js';
 import { openCheckout } from '../checkout/checkout.js';
 import { builtInRubric } from '../rubric/built-in.js';
 import { chooseRubric } from '../rubric/choose.js';
-import { findLabScript } from '../script/lab-script.js';
+import { findLabScript } from '../rubric/script/lab-script.js';
 import type { Plan } from './job.js';
 import { packTree } from './source/archive.js';
 import { readStaffFiles } from './starter.js';

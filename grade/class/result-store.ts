@@ -2,9 +2,9 @@
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { makeFolderDurably, writeDurably } from './durable.js';
+import { makeFolderDurably, writeDurably } from '../host/durable-writes.js';
+import { readStored, UnreadableRecord } from '../host/stored-json.js';
 import { type Outcome, verdictSchema } from './job.js';
-import { readStored, UnreadableRecord } from './stored.js';
 
 const RESULT_FILE = 'result.json';
 

@@ -1,10 +1,10 @@
 // The staff's test programs, which take the place of each submission's own.
 import { posix } from 'node:path';
 import { UserError } from '../../core/errors.js';
-import { decodeText } from '../text/decode.js';
-import { Refusal } from './limits.js';
+import { decodeText } from '../host/decode-text.js';
 import { readCheckoutFolder } from './source/folder.js';
 import { quoted, type Tree } from './source/tree.js';
+import { Refusal } from './submission-limits.js';
 
 /** Test programs, and what tells a checkout how it is graded. */
 const STAFF_FILE = /^user\/.*test|^grade-lab-[^/]+$|^gradelib\.py$|^test-xv6\.py$|^conf\/lab\.mk$/;

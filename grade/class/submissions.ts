@@ -1,13 +1,14 @@
 // The submissions in a folder.
+
 import { readdirSync, statSync } from 'node:fs';
 import { readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { digest } from './job.js';
-import { Refusal } from './limits.js';
+import { digest } from '../host/digest.js';
 import { checkArchiveSize, packTree } from './source/archive.js';
 import { readCheckoutFolder } from './source/folder.js';
 import { isClutter, isMakefile } from './source/sources.js';
 import { digestOfTree } from './source/tree.js';
+import { Refusal } from './submission-limits.js';
 
 /** With kinds that we cannot read, so that their students get a row that says so. */
 const ARCHIVE = /\.(tar\.gz|tgz|zip|tar|tar\.\w+|gz|rar|7z)$/i;

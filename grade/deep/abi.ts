@@ -1,9 +1,10 @@
 // Fits the prebuilt program to a checkout, whose author chose the numbers of mmap and munmap and may have changed others.
-import { readSections, readSymbols } from '../../core/elf-symbols.js';
-import { Program } from '../explain/program.js';
-import { systemCallNames } from '../explain/system-calls.js';
+import { viewOf } from '../../core/bytes.js';
+import { readSections, readSymbols } from '../../core/elf/symbols.js';
+import { Defines } from '../checkout/defines.js';
+import { Program } from '../diagnose/program.js';
+import { systemCallNames } from '../diagnose/system-calls.js';
 import { readProgram } from './catalog.js';
-import { Defines } from './defines.js';
 
 /** The files of a checkout that constants are looked for in, first to last. Any may be missing. */
 export const DEEP_HEADERS: readonly string[] = [
@@ -32,7 +33,7 @@ export function fitProgram(kernel: Uint8Array, headers: Readonly<Record<string, 
   const calls = new Map([...systemCallNames(Program.of(kernel))].map(([number, name]) => [CALL_PREFIX + name, number]));
   const data = readSections(file).find(({ name }) => name === '.data');
   if (!data) throw new Error('the prebuilt deep-check program has no data section');
-  const view = new DataView(data.bytes.buffer, data.bytes.byteOffset, data.bytes.length);
+  const view = viewOf(data.bytes);
   const missingCalls: string[] = [];
   for (const symbol of readSymbols(file).filter(({ name }) => name.startsWith(VARIABLE_PREFIX))) {
     const name = symbol.name.slice(VARIABLE_PREFIX.length);

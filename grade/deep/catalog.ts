@@ -1,9 +1,9 @@
 // The prebuilt check program, and the list of checks that it carries in a section of its own.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readSections } from '../../core/elf-symbols.js';
-import { PACKAGE_ROOT } from '../package-root.js';
-import { type DeepResult, deepResultSchema } from './schema.js';
+import { readSections } from '../../core/elf/symbols.js';
+import { PACKAGE_ROOT } from '../host/package.js';
+import { type DeepResult, deepResultSchema } from './deep-result.js';
 
 export type DeepCheck = Pick<DeepResult, 'name' | 'requiredBy' | 'did' | 'expected'>;
 

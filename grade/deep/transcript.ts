@@ -1,5 +1,5 @@
 // Reads what the check program printed. A kernel's own messages may stand before and between its lines.
-import { quoteLine } from '../judge.js';
+import { quoteLine } from '../host/one-line.js';
 
 export interface Transcript {
   /** Undefined if the program never got to say. */

@@ -1,10 +1,11 @@
 // The student's side of the protocol. Redirects are never followed: the key goes only where the student said.
+
 import { request as httpRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { Readable } from 'node:stream';
 import type { ZodType } from 'zod';
 import { UserError } from '../../core/errors.js';
-import { digest } from '../class/job.js';
+import { digest } from '../host/digest.js';
 import { problemSchema, type Receipt, receiptSchema, type Status, statusSchema } from './protocol.js';
 
 const CHUNK_BYTES = 32 * 1024;

@@ -1,12 +1,13 @@
 // The server's hand-ins, as submissions/STUDENT/NUMBER/. Each is put together in incoming/ and moved in with one
 // rename, so a crash leaves it whole or absent.
+
 import { mkdir, mkdtemp, readdir, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { UserError } from '../../core/errors.js';
-import { makeFolderDurably, renameDurably, writeDurably } from '../class/durable.js';
-import { digest } from '../class/job.js';
 import { extensionOf } from '../class/source/archive.js';
-import { readStored } from '../class/stored.js';
+import { digest } from '../host/digest.js';
+import { makeFolderDurably, renameDurably, writeDurably } from '../host/durable-writes.js';
+import { readStored } from '../host/stored-json.js';
 import { type Receipt, receiptSchema } from './protocol.js';
 
 const RECEIPT_FILE = 'receipt.json';

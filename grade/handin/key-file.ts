@@ -2,8 +2,8 @@
 import { chmodSync, existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { UserError } from '../../core/errors.js';
-import { writeDurably } from '../class/durable.js';
-import { readTextIfThere } from '../files.js';
+import { writeDurably } from '../host/durable-writes.js';
+import { readTextIfThere } from '../host/files.js';
 import { KeyRejected } from './client.js';
 import { Repository } from './git.js';
 import { KEY_LENGTH } from './protocol.js';

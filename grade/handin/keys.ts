@@ -1,10 +1,12 @@
 // The keys that the server has issued. They are kept in the clear, since staff must hand them out.
-import { createHash, randomInt } from 'node:crypto';
+
+import { randomInt } from 'node:crypto';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { writeDurably } from '../class/durable.js';
-import { toSpreadsheet } from '../class/spreadsheet.js';
-import { readStored } from '../class/stored.js';
+import { digest } from '../host/digest.js';
+import { writeDurably } from '../host/durable-writes.js';
+import { toSpreadsheet } from '../host/spreadsheet.js';
+import { readStored } from '../host/stored-json.js';
 import { KEY_LENGTH } from './protocol.js';
 import type { Student } from './roster.js';
 
@@ -22,7 +24,7 @@ const keysSchema = z.object({
 const newKey = (): string => Array.from({ length: KEY_LENGTH }, () => ALPHABET[randomInt(ALPHABET.length)]).join('');
 
 /** Keys are compared by digest, so the time that a look-up takes says nothing about them. */
-const digest = (text: string): string => createHash('sha256').update(text.trim()).digest('hex');
+const digestOfKey = (key: string): string => digest(key.trim());
 
 export interface Keys {
   studentWith(key: string): Student | undefined;
@@ -44,6 +46,9 @@ export async function issueKeys(folder: string, roster: Student[]): Promise<Keys
   await writeDurably(join(folder, 'keys.csv'), toSpreadsheet([['id', 'name', 'email', 'key'], ...rows]), PRIVATE);
   await writeDurably(join(folder, 'staff.key'), staff, PRIVATE);
 
-  const byDigest = new Map(issued.map(({ student, key }) => [digest(key), student]));
-  return { studentWith: (key) => byDigest.get(digest(key)), isStaff: (key) => digest(key) === digest(staff) };
+  const byDigest = new Map(issued.map(({ student, key }) => [digestOfKey(key), student]));
+  return {
+    studentWith: (key) => byDigest.get(digestOfKey(key)),
+    isStaff: (key) => digestOfKey(key) === digestOfKey(staff),
+  };
 }

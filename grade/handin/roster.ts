@@ -2,9 +2,9 @@
 import { isUtf8 } from 'node:buffer';
 import { parse } from 'csv-parse/sync';
 import { UserError } from '../../core/errors.js';
-import { readUserFile } from '../files.js';
-import { decodeText } from '../text/decode.js';
-import { plainText } from '../text/terminal-filter.js';
+import { decodeText } from '../host/decode-text.js';
+import { readUserFile } from '../host/files.js';
+import { plainText } from '../host/terminal-filter.js';
 
 export interface Student {
   id: string;

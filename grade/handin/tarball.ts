@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { UserError } from '../../core/errors.js';
 import type { Checkout } from '../checkout/checkout.js';
-import { readTextIfThere } from '../files.js';
+import { readTextIfThere } from '../host/files.js';
 import { Repository } from './git.js';
 import { KEY_FILE } from './key-file.js';
 

@@ -32,7 +32,7 @@ const PARTS_FROM_2024: Part[] = [
   ['read_only_write', 10, 'test writes to read-only mapped memory: OK'],
 ];
 
-// docs/grading.md sets these beside what real solutions use.
+// docs/students/grading.md sets these beside what real solutions use.
 const MMAPTEST: RubricRun = {
   name: 'mmaptest',
   commands: ['mmaptest'],

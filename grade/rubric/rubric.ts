@@ -3,9 +3,9 @@ import { z } from 'zod';
 import { UserError } from '../../core/errors.js';
 import { MAX_HARTS } from '../../core/layout.js';
 import { deepCheckNames } from '../deep/catalog.js';
-import { readUserFile } from '../files.js';
-import { decodeText, firstGuessedLine } from '../text/decode.js';
-import { plainText } from '../text/terminal-filter.js';
+import { decodeText, firstGuessedLine } from '../host/decode-text.js';
+import { readUserFile } from '../host/files.js';
+import { plainText } from '../host/terminal-filter.js';
 
 function compiles(source: string): boolean {
   try {

@@ -3,12 +3,12 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Worker } from 'bullmq';
 import type { Outcome } from '../../grade/class/job.js';
-import { MEGABYTE } from '../../grade/class/limits.js';
-import { QUEUE_NAME } from '../../grade/class/queue/connection.js';
+import { QUEUE_NAME } from '../../grade/class/queue/redis-connection.js';
 import { packTree } from '../../grade/class/source/archive.js';
 import { readCheckoutFolder } from '../../grade/class/source/folder.js';
-import { freePort } from '../../grade/free-port.js';
-import { makeReport, testResult } from '../../grade/report.js';
+import { MEGABYTE } from '../../grade/class/submission-limits.js';
+import { freePort } from '../../grade/host/free-port.js';
+import { makeReport, testResult } from '../../grade/report/report.js';
 import { BUILT_IN_RUBRICS } from '../../grade/rubric/built-in.js';
 import { Workspace, XV6LAB } from '../grade/class/processes.js';
 
@@ -103,7 +103,7 @@ function standInOutcome(): Outcome {
   return { status: 'graded', report: makeReport(name, results), files };
 }
 
-/** What `xv6lab batch --redis` itself costs for archives of a checkout: the worker is a stand-in that answers at once. */
+/** What `xv6lab batch --redis` itself costs for archives of a checkout: the worker is a fake that answers at once. */
 export async function measureCoordinator(checkout: string, sizes = [200, 2000]): Promise<CoordinatorCost[]> {
   const figures: CoordinatorCost[] = [];
   const outcome = standInOutcome();

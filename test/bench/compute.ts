@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { DiskImage } from '../../xv6/tools/disk-image.js';
+import { DiskImage } from '../../xv6/disk/disk-image.js';
 import { crossCompiler } from '../support/cross-compiler.js';
 import { atShell, inScratch } from './shell.js';
 

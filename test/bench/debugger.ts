@@ -6,9 +6,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { encodePacket, fromHex, PacketParser, toHex } from '../../gdbstub/packets.js';
 import { openCheckout } from '../../grade/checkout/checkout.js';
-import { freePort } from '../../grade/free-port.js';
+import { freePort } from '../../grade/host/free-port.js';
 
-const STAND_IN = fileURLToPath(new URL('../../bin/xv6lab-qemu.js', import.meta.url));
+const XV6LAB_QEMU = fileURLToPath(new URL('../../bin/xv6lab-qemu.js', import.meta.url));
 const STOPS = 20;
 const RUN_BETWEEN_STOPS_MS = 400;
 const REPEATS = 20;
@@ -40,7 +40,7 @@ export async function measureReverseStep(folder) {
   const flags = `-machine virt -bios none -kernel kernel/kernel -smp 3 -snapshot -S -gdb tcp::${port}
     -global virtio-mmio.force-legacy=${legacyVirtio} -drive file=fs.img,if=none,format=raw,id=x0
     -device virtio-blk-device,drive=x0,bus=virtio-mmio-bus.0`.split(/\s+/);
-  const emulator = spawn(process.execPath, [STAND_IN, ...flags], {
+  const emulator = spawn(process.execPath, [XV6LAB_QEMU, ...flags], {
     cwd: directory,
     stdio: ['pipe', 'pipe', 'inherit'],
   });

@@ -2,9 +2,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openCheckout } from '../../grade/checkout/checkout.js';
+import { loadSystem } from '../../grade/checkout/system.js';
 import { DEEP_HEADERS } from '../../grade/deep/abi.js';
-import { runDeepChecks } from '../../grade/deep/run.js';
-import { loadSystem } from '../../grade/system.js';
+import { runDeepChecks } from '../../grade/deep/run-checks.js';
 
 /** The seconds that the whole set takes on a built checkout, its boot included. */
 export async function timeDeepChecks(folder: string): Promise<number> {

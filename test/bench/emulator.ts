@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { readSymbols } from '../../core/elf-symbols.js';
-import { freePort } from '../../grade/free-port.js';
-import { QEMU, STAND_IN } from '../support/emulator-process.js';
+import { readSymbols } from '../../core/elf/symbols.js';
+import { freePort } from '../../grade/host/free-port.js';
+import { QEMU, XV6LAB_QEMU } from '../support/emulator-process.js';
 import { COMPUTE_PARTS, measureCompute } from './compute.js';
 import { atShell } from './shell.js';
 import { median, medians, printRatio, printSpeedup } from './table.js';
@@ -16,14 +16,14 @@ const usertestsOn =
     atShell(command, checkout, options, (shell) => shell.usertests());
 
 export async function usertests({ checkout, runs }) {
-  const [ours, qemu] = await medians(runs, usertestsOn(STAND_IN, checkout), usertestsOn(QEMU, checkout));
+  const [ours, qemu] = await medians(runs, usertestsOn(XV6LAB_QEMU, checkout), usertestsOn(QEMU, checkout));
   printSpeedup('usertests -q, 3 harts: wall time', ours.wall, qemu.wall);
   printSpeedup('usertests -q, 3 harts: CPU time', ours.cpu, qemu.cpu);
   printRatio('usertests -q, 3 harts: peak memory', ours.memory, qemu.memory, 'MB', "QEMU's");
 }
 
 export async function harts({ checkout, runs }) {
-  const ourRuns = [1, 3, 8].map((count) => usertestsOn(STAND_IN, checkout, { harts: count }));
+  const ourRuns = [1, 3, 8].map((count) => usertestsOn(XV6LAB_QEMU, checkout, { harts: count }));
   const [one, three, eight] = await medians(runs, ...ourRuns);
   printRatio('usertests -q, 8 harts', eight.wall, one.wall, 's', '1 hart');
   // One run of each finds QEMU's better setting, and only that one is run again.
@@ -37,7 +37,7 @@ export async function harts({ checkout, runs }) {
 
 export async function boot({ checkout, runs }) {
   const bootOn = (command) => () => atShell(command, checkout, {}, ({ boot }) => ({ boot }));
-  const [ours, qemu] = await medians(runs, bootOn(STAND_IN), bootOn(QEMU));
+  const [ours, qemu] = await medians(runs, bootOn(XV6LAB_QEMU), bootOn(QEMU));
   printSpeedup('process start to shell prompt', ours.boot, qemu.boot);
 }
 
@@ -48,21 +48,21 @@ export async function idle({ checkout, runs }) {
       const { cpu, wall } = await measure(() => sleep(5000));
       return { share: (100 * cpu) / wall };
     });
-  const [ours, qemu] = await medians(runs, sitOn(STAND_IN), sitOn(QEMU));
+  const [ours, qemu] = await medians(runs, sitOn(XV6LAB_QEMU), sitOn(QEMU));
   printRatio('sitting at the prompt: share of a core', ours.share, qemu.share, '%', "QEMU's");
 }
 
 export async function compute({ checkout, runs }) {
   const [ours, qemu] = await medians(
     runs,
-    ...[STAND_IN, QEMU].map((command) => () => measureCompute(command, checkout)),
+    ...[XV6LAB_QEMU, QEMU].map((command) => () => measureCompute(command, checkout)),
   );
   if (ours.printed !== qemu.printed) throw new Error(`the results differ:\n${ours.printed}\n${qemu.printed}`);
   for (const part of COMPUTE_PARTS) printSpeedup(`user-mode compute: ${part}`, ours[part], qemu[part]);
 }
 
 export async function longRun({ checkout }) {
-  const peaks = await atShell(STAND_IN, checkout, {}, async (shell) => {
+  const peaks = await atShell(XV6LAB_QEMU, checkout, {}, async (shell) => {
     const results = [];
     for (let round = 0; round < 10; round++) results.push((await shell.usertests()).memory);
     return results;
@@ -90,6 +90,10 @@ async function attachAndBreak(port, checkout) {
 export async function breakpoint({ checkout, runs }) {
   const port = await freePort();
   const debugged = { flags: ['-S', '-gdb', `tcp::${port}`], onStart: () => attachAndBreak(port, checkout) };
-  const [set, plain] = await medians(runs, usertestsOn(STAND_IN, checkout, debugged), usertestsOn(STAND_IN, checkout));
+  const [set, plain] = await medians(
+    runs,
+    usertestsOn(XV6LAB_QEMU, checkout, debugged),
+    usertestsOn(XV6LAB_QEMU, checkout),
+  );
   printRatio('usertests -q, gdb attached, breakpoint not hit', set.wall, plain.wall, 's', 'without');
 }

@@ -2,7 +2,7 @@ import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { execa } from 'execa';
-import { freePort } from '../../grade/free-port.js';
+import { freePort } from '../../grade/host/free-port.js';
 import { inScratch, secondsSince } from './shell.js';
 import { medians, printSpeedup } from './table.js';
 

@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { buildElf, Program, R } from '../support/program.js';
+import { AssembledProgram, buildElf, R } from '../support/program.js';
 
 const UART = 0x1000_0000;
 const POWER = 0x10_0000;
@@ -20,7 +20,7 @@ export function checkoutOf(kernel, disk = Buffer.alloc(1024)) {
 
 /** A kernel for one hart that prints `text`, and then echoes each byte; but a `~` powers off with code 7. */
 export function echoKernel(text = '') {
-  const program = new Program().li(R.s0, UART).la(R.s1, 'text');
+  const program = new AssembledProgram().li(R.s0, UART).la(R.s1, 'text');
   program.label('print').op('lbu', { rd: R.a0, rs1: R.s1 }).to('beq', 'wait', { rs1: R.a0 });
   program.op('sb', { rs1: R.s0, rs2: R.a0 }).op('addi', { rd: R.s1, rs1: R.s1, imm: 1 }).to('jal', 'print');
   program.label('wait').op('lbu', { rd: R.a0, rs1: R.s0, imm: 5 }).op('andi', { rd: R.a0, rs1: R.a0, imm: 1 });

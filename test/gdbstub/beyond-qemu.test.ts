@@ -6,20 +6,20 @@ import {
   buildGuest,
   inRepository,
   launch,
-  STAND_IN,
   scratchFolder,
   startEmulator,
   startGdb,
   transcriptOf,
   until,
   XV6LAB,
+  XV6LAB_QEMU,
 } from './programs.js';
 
 const guest = buildGuest();
 const folder = scratchFolder();
 
 async function debug(script, transport = 'tcp') {
-  const emulator = await startEmulator(STAND_IN, guest, transport);
+  const emulator = await startEmulator(XV6LAB_QEMU, guest, transport);
   return { emulator, transcript: await transcriptOf(startGdb(guest, emulator.remote, script)) };
 }
 
@@ -153,7 +153,7 @@ test('xv6lab gdb attaches with symbols, and going back leaves the disk file alon
   copyFileSync(inRepository('xv6/prebuilt/fs.img'), disk);
   const drive = `-global virtio-mmio.force-legacy=false -device virtio-blk-device,drive=x0,bus=virtio-mmio-bus.0`;
   const flags = [...drive.split(' '), '-drive', `file=${disk},if=none,format=raw,id=x0`];
-  const emulator = await startEmulator(STAND_IN, inRepository('xv6/prebuilt/kernel'), 'ws', flags);
+  const emulator = await startEmulator(XV6LAB_QEMU, inRepository('xv6/prebuilt/kernel'), 'ws', flags);
   emulator.child.stdin.write('echo kept-on-disk > note\nmmaptest\n');
   const commands = [
     'break mmap',

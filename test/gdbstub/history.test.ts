@@ -1,8 +1,8 @@
 // Reverse execution on the bundled system, checked against a machine that only ever went forwards.
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { MemoryDisk } from '../../core/disk.js';
-import { readSymbols } from '../../core/elf-symbols.js';
+import { MemoryDisk } from '../../core/devices/disk.js';
+import { readSymbols } from '../../core/elf/symbols.js';
 import { Machine } from '../../core/machine.js';
 import { RewindableDisk } from '../../gdbstub/index.js';
 import { captureConsole, runFor, stateOf } from '../support/machines.js';

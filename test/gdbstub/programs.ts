@@ -7,12 +7,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, onTestFinished, vi } from 'vitest';
-import { freePort } from '../../grade/free-port.js';
+import { freePort } from '../../grade/host/free-port.js';
 import { crossCompiler } from '../support/cross-compiler.js';
 
 export const inRepository = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 export const XV6LAB = inRepository('bin/xv6lab.js');
-export const STAND_IN = [process.execPath, inRepository('bin/xv6lab-qemu.js')];
+export const XV6LAB_QEMU = [process.execPath, inRepository('bin/xv6lab-qemu.js')];
 export const QEMU = ['qemu-system-riscv64'];
 
 function installed(...names) {
@@ -69,8 +69,8 @@ export async function startEmulator(command, kernel, transport = 'tcp', flags = 
   const address = `127.0.0.1:${port}`;
   const emulator = launch([...command, ...machineFlags(kernel), '-S', '-gdb', `${transport}:${address}`, ...flags]);
   await until(() => answers(port));
-  // Only the stand-in announces its port. Tests look at what comes after that.
-  if (command === STAND_IN) {
+  // Only xv6lab-qemu announces its port. Tests look at what comes after that.
+  if (command === XV6LAB_QEMU) {
     await until(() => /^xv6lab-qemu: waiting for gdb on .*\n/.test(emulator.output));
     emulator.output = emulator.output.slice(emulator.output.indexOf('\n') + 1);
   }

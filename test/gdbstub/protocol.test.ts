@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { readSymbols } from '../../core/elf-symbols.js';
+import { readSymbols } from '../../core/elf/symbols.js';
 import { Machine } from '../../core/machine.js';
 import { describeStatus } from '../../gdbstub/index.js';
 import { encodePacket } from '../../gdbstub/packets.js';

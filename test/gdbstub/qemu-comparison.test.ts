@@ -1,6 +1,6 @@
-// The same gdb sessions on QEMU and on xv6lab must print the same. docs/debugging.md lists what is left out of them.
+// The same gdb sessions on QEMU and on xv6lab must print the same. docs/students/debugging.md lists what is left out of them.
 import { expect, test } from 'vitest';
-import { buildGuest, QEMU, STAND_IN, startEmulator, startGdb, transcriptOf, until } from './programs.js';
+import { buildGuest, QEMU, startEmulator, startGdb, transcriptOf, until, XV6LAB_QEMU } from './programs.js';
 
 const guest = buildGuest();
 
@@ -151,14 +151,14 @@ async function run(command, transport, script) {
 test.each(Object.entries(SESSIONS))('as on QEMU, over TCP and WebSocket: %s', async (_name, { script, shows }) => {
   const expected = await run(QEMU, 'tcp', script);
   for (const text of shows) expect(expected.transcript).toContain(text);
-  expect(await run(STAND_IN, 'tcp', script)).toEqual(expected);
-  expect(await run(STAND_IN, 'ws', script)).toEqual(expected);
+  expect(await run(XV6LAB_QEMU, 'tcp', script)).toEqual(expected);
+  expect(await run(XV6LAB_QEMU, 'ws', script)).toEqual(expected);
 });
 
 test.each([
   ['QEMU', QEMU, 'tcp'],
-  ['xv6lab', STAND_IN, 'tcp'],
-  ['xv6lab', STAND_IN, 'ws'],
+  ['xv6lab', XV6LAB_QEMU, 'tcp'],
+  ['xv6lab', XV6LAB_QEMU, 'ws'],
 ])('Ctrl-C stops a running guest on %s (%#)', async (_name, command, transport) => {
   const emulator = await startEmulator(command, guest, transport);
   const gdb = startGdb(guest, emulator.remote, 'continue\n print counter\n kill');

@@ -6,19 +6,19 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { WebSocket } from 'ws';
 import { gdbEndpoints } from '../../cli/host/gdb-options.js';
-import { parseGdbFlag } from '../../cli/qemu/gdb-flag.js';
-import { freePort } from '../../grade/free-port.js';
+import { parseGdbFlag } from '../../cli/qemu-compat/gdb-flag.js';
+import { freePort } from '../../grade/host/free-port.js';
 import { Client, portOf, serve } from './client.js';
 import {
   answers,
   buildGuest,
   launch,
   machineFlags,
-  STAND_IN,
   scratchFolder,
   startEmulator,
   until,
   XV6LAB,
+  XV6LAB_QEMU,
 } from './programs.js';
 
 const guest = buildGuest();
@@ -47,8 +47,8 @@ async function expectRefusal(program, code, text) {
 }
 
 test("the grade script's ways: a probe, an unacknowledged c, SIGTERM, and the same port at once", async () => {
-  const first = await startEmulator(STAND_IN, guest);
-  const again = [...STAND_IN, ...machineFlags(guest), '-S', '-gdb', `tcp::${first.port}`];
+  const first = await startEmulator(XV6LAB_QEMU, guest);
+  const again = [...XV6LAB_QEMU, ...machineFlags(guest), '-S', '-gdb', `tcp::${first.port}`];
   await expectRefusal(launch(again), 1, `127.0.0.1:${first.port}: the port is in use`);
   expect(first.output).toBe('');
   (await Client.connect(first.port)).send('c');

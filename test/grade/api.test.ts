@@ -2,13 +2,13 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { PACKAGE_ROOT } from '../../grade/package-root.js';
+import { PACKAGE_ROOT } from '../../grade/host/package.js';
 import { grade, start, UserError } from '../../index.js';
 import { copyingCheckout, folderWith } from './support.js';
 
-test('the example in docs/api.md prints what the page says', async () => {
+test('the example in docs/staff/api.md prints what the page says', async () => {
   const [, code, output] = /```js\n(.*?)```.*?```text\n(.*?)\n```/s.exec(
-    readFileSync(join(PACKAGE_ROOT, 'docs/api.md'), 'utf8'),
+    readFileSync(join(PACKAGE_ROOT, 'docs/staff/api.md'), 'utf8'),
   );
   // Inside a package, Node resolves its own name through its "exports".
   const options = { cwd: PACKAGE_ROOT, input: code, env: { TMPDIR: folderWith() } };

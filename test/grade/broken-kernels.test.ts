@@ -5,8 +5,8 @@ import { beforeAll, expect, test } from 'vitest';
 import { buildCheckout } from '../../grade/checkout/build.js';
 import { openCheckout } from '../../grade/checkout/checkout.js';
 import { gradeCheckout } from '../../grade/grade-checkout.js';
-import { decodeRecording } from '../../grade/recording/format.js';
-import { Player } from '../../grade/recording/player.js';
+import { Player } from '../../grade/run/recording/player.js';
+import { decodeRecording } from '../../grade/run/recording/recording-format.js';
 import { captureConsole } from '../support/machines.js';
 import { copyOfKernel, edit } from './support.js';
 

@@ -4,8 +4,8 @@ import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { afterAll } from 'vitest';
 import { bundledCheckout } from '../../grade/checkout/checkout.js';
-import { PACKAGE_ROOT } from '../../grade/package-root.js';
-import { loadSystem } from '../../grade/system.js';
+import { loadSystem } from '../../grade/checkout/system.js';
+import { PACKAGE_ROOT } from '../../grade/host/package.js';
 
 export const BIN = join(PACKAGE_ROOT, 'bin/xv6lab.js');
 

@@ -1,13 +1,12 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-
-const COMPILERS = ['riscv64-linux-gnu-gcc', 'riscv64-unknown-elf-gcc', 'riscv64-elf-gcc'];
+import { CROSS_COMPILERS, findOnPath } from '../../grade/host/toolchain.js';
 
 export function crossCompiler() {
-  const found = COMPILERS.find((command) => spawnSync(command, ['--version']).status === 0);
-  if (!found) throw new Error(`none of ${COMPILERS.join(', ')} is installed`);
+  const found = findOnPath(CROSS_COMPILERS);
+  if (!found) throw new Error(`none of ${CROSS_COMPILERS.join(', ')} is installed`);
   return found;
 }
 

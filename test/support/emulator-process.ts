@@ -1,9 +1,9 @@
-// An emulator as a child process on pipes: xv6lab's stand-in, or QEMU itself.
+// An emulator as a child process on pipes: xv6lab-qemu, or QEMU itself.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 
-export const STAND_IN = fileURLToPath(new URL('../../bin/xv6lab-qemu.js', import.meta.url));
+export const XV6LAB_QEMU = fileURLToPath(new URL('../../bin/xv6lab-qemu.js', import.meta.url));
 export const QEMU = 'qemu-system-riscv64';
 
 /** The command line of a course Makefile. */

@@ -6,7 +6,7 @@ import { RAM_BASE } from '../../core/layout.js';
 /** Register numbers by ABI name. */
 export const R = Object.fromEntries(REGISTER_NAMES.map((name, number) => [name, number]));
 
-export class Program {
+export class AssembledProgram {
   private items = [];
   private labels = new Map();
   /** The address of the next instruction. */

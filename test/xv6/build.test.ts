@@ -3,7 +3,7 @@ import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { computeStamp, STAMP_PATH } from '../../xv6/tools/stamp.js';
-import { attach, ROOT, scratchFolder, XV6 } from './session.js';
+import { attach, ROOT, scratchFolder, XV6 } from './guest-shell.js';
 
 const STALE = 'xv6/prebuilt is out of date: run "make -C xv6 prebuilt"';
 const readStamp = (folder) => JSON.parse(readFileSync(join(folder, STAMP_PATH), 'utf8'));

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { MemoryDisk } from '../../core/disk.js';
+import { MemoryDisk } from '../../core/devices/disk.js';
 import { Machine } from '../../core/machine.js';
-import { DiskImage } from '../../xv6/tools/disk-image.js';
-import { KERNEL, prebuiltDisk } from './session.js';
+import { DiskImage } from '../../xv6/disk/disk-image.js';
+import { KERNEL, prebuiltDisk } from './guest-shell.js';
 
 const kernel = readFileSync(KERNEL);
 const JOURNAL_HEADER = 2 * 1024;

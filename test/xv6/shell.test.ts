@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { boot, prebuiltDisk } from './session.js';
+import { boot, prebuiltDisk } from './guest-shell.js';
 
 function diskWith(files) {
   const disk = prebuiltDisk();

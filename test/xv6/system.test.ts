@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { boot, EMULATORS, prebuiltDisk, start } from './session.js';
+import { boot, EMULATORS, prebuiltDisk, start } from './guest-shell.js';
 
 const STEPS = ['mmap f', 'mmap private', 'mmap read-only', 'mmap read/write', 'mmap dirty', 'not-mapped unmap'];
 const MMAPTEST_OUTPUT = [

@@ -1,4 +1,4 @@
-// The disk format. tools/layout.ts is its TypeScript twin.
+// The disk format. disk/layout.ts is its TypeScript twin.
 //
 //   | unused | superblock | journal | inodes | bitmap of used blocks | data |
 #pragma once

@@ -2,7 +2,7 @@
 import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { Command } from 'commander';
-import { DiskError, DiskImage } from './disk-image.js';
+import { DiskError, DiskImage } from '../disk/disk-image.js';
 
 const FILES_HELP = 'host files; each goes in the root, without its folder or a leading "_"';
 

@@ -1,5 +1,5 @@
 // IEEE 754 arithmetic. The host's has one rounding mode and no flags, so each result is found in integers, then rounded.
-import type { Exact, FloatFormat } from './format.js';
+import type { Exact, FloatFormat } from './ieee-format.js';
 import { bitLength, type Environment, Flag, Rounding, roundToFormat } from './rounding.js';
 
 export type FloatFunction = (format: FloatFormat, environment: Environment, a: bigint, b: bigint, c: bigint) => bigint;

@@ -1,5 +1,5 @@
 // From an exact result to one that a register can hold.
-import type { Exact, FloatFormat } from './format.js';
+import type { Exact, FloatFormat } from './ieee-format.js';
 
 export const Rounding = { RNE: 0, RTZ: 1, RDN: 2, RUP: 3, RMM: 4, DYN: 7 } as const;
 

@@ -17,7 +17,7 @@ import {
   squareRoot,
   subtract,
 } from './arithmetic.js';
-import { DOUBLE, type FloatFormat, SINGLE } from './format.js';
+import { DOUBLE, type FloatFormat, SINGLE } from './ieee-format.js';
 import { Rounding, roundToFormat, roundToInteger } from './rounding.js';
 
 /** Where an operand is: in an integer register, in a floating-point one as plain bits, or there as a checked value. */

@@ -1,13 +1,16 @@
 // Grades through BullMQ. Our own files are the truth and Redis is only a conveyor: we compare what it holds with what
 // we sent, again and again, so no event can be missed and a job that Redis lost is simply sent again.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type JobsOptions, Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
 import pLimit from 'p-limit';
+import type { Notify } from '../../host/notify.js';
+import { PACKAGE_VERSION } from '../../host/package.js';
 import { ATTEMPTS, type Grader, type Task } from '../grader.js';
-import { GRADER_VERSION, type Job, type Outcome, outcomeOfFailure, outcomeSchema } from '../job.js';
-import { MEGABYTE } from '../limits.js';
-import { connect, type Notify, QUEUE_NAME } from './connection.js';
+import { type Job, type Outcome, outcomeOfFailure, outcomeSchema } from '../job.js';
+import { MEGABYTE } from '../submission-limits.js';
+import { connect, QUEUE_NAME } from './redis-connection.js';
 
 /** How much we keep in Redis at once, whatever the size of the class. */
 const WINDOW = { jobs: 1024, bytes: 256 * MEGABYTE };
@@ -153,7 +156,7 @@ export class RedisGrader implements Grader {
   private watchForWorkers(working: boolean): void {
     if (working) this.lastSignOfWork = Date.now();
     if (Date.now() - this.lastSignOfWork < NO_WORKER_MS) return;
-    this.warn(`No worker is taking jobs. Start "xv6lab worker --redis URL", with xv6lab ${GRADER_VERSION}.`);
+    this.warn(`No worker is taking jobs. Start "xv6lab worker --redis URL", with xv6lab ${PACKAGE_VERSION}.`);
   }
 
   private warn(text: string): void {

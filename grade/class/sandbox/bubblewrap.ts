@@ -1,5 +1,5 @@
 // The command line that confines a student's command.
-import type { SandboxLimits } from '../limits.js';
+import type { SandboxLimits } from '../submission-limits.js';
 import { CHECKOUT_INSIDE, type Mount, PACKAGE_INSIDE, PATH_INSIDE, readOnlyMounts, systemLinks } from './mounts.js';
 
 const NOBODY = '65534';

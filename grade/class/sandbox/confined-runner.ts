@@ -2,11 +2,11 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { makeEnvironment } from '../../checkout/build.js';
 import type { CheckoutCommand, CommandRunner } from '../../checkout/command-runner.js';
-import { PACKAGE_ROOT } from '../../package-root.js';
-import { SANDBOX_LIMITS, SCRIPT_SECONDS } from '../limits.js';
+import { PACKAGE_ROOT } from '../../host/package.js';
 import { type Tree, writeTree } from '../source/tree.js';
+import { SANDBOX_LIMITS, SCRIPT_SECONDS } from '../submission-limits.js';
 import { CHECKOUT_INSIDE, PACKAGE_INSIDE, PATH_INSIDE } from './mounts.js';
-import { runConfined } from './run.js';
+import { runConfined } from './run-confined.js';
 
 const BOOT_FILES = ['kernel/kernel', 'fs.img'];
 const WRAPPERS = '.xv6lab-wrappers';

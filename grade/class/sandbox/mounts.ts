@@ -1,14 +1,14 @@
 // What a student's command can see of this machine, read-only: system programs, the cross compiler, Node and xv6lab.
+
 import { existsSync, lstatSync, readdirSync, readlinkSync, realpathSync } from 'node:fs';
-import { basename, delimiter, dirname, join } from 'node:path';
-import { PACKAGE_ROOT } from '../../package-root.js';
+import { basename, dirname, join } from 'node:path';
+import { PACKAGE_ROOT } from '../../host/package.js';
+import { CROSS_COMPILERS, findOnPath } from '../../host/toolchain.js';
 
 export interface Mount {
   from: string;
   to: string;
 }
-
-export const COMPILERS = ['riscv64-unknown-elf-gcc', 'riscv64-linux-gnu-gcc', 'riscv64-elf-gcc'];
 
 /** Fixed places, so that a build does not depend on how this machine is laid out. */
 export const PACKAGE_INSIDE = '/opt/xv6lab';
@@ -28,8 +28,7 @@ function programFolders(prefix: string, inside: string): Mount[] {
 
 /** A cross compiler that is installed in a prefix of its own, such as /opt/riscv. */
 function toolchainMounts(): Mount[] {
-  const folders = (process.env.PATH ?? '').split(delimiter);
-  const found = COMPILERS.flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync);
+  const found = findOnPath(CROSS_COMPILERS);
   const prefix = found && dirname(dirname(realpathSync(found)));
   if (!prefix || ['/', '/usr', '/usr/local'].includes(prefix)) return [];
   // A prefix such as ~/.local keeps private data in `share`, which a compiler does not need.

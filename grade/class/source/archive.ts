@@ -1,7 +1,7 @@
 // Archives are told apart by their content, since names and content types often lie.
 import { promisify } from 'node:util';
 import { gunzip, gzipSync } from 'node:zlib';
-import { megabytes, Refusal, SOURCE_LIMITS } from '../limits.js';
+import { megabytes, Refusal, SOURCE_LIMITS } from '../submission-limits.js';
 import { checkoutIn, sourceBuilder } from './sources.js';
 import { isGzip, isTar, readTar, writeTar } from './tar.js';
 import type { Tree } from './tree.js';

@@ -1,6 +1,6 @@
 // Finds the checkout among a submission's files, and leaves out all that is not source.
 import { posix } from 'node:path';
-import { Refusal, SOURCE_LIMITS } from '../limits.js';
+import { Refusal, SOURCE_LIMITS } from '../submission-limits.js';
 import { quoted, type Tree, TreeBuilder } from './tree.js';
 
 const CLUTTER = /(^|\/)(\.git|__MACOSX|__pycache__|\._[^/]*|\.DS_Store|myapi\.key)(\/|$)/;

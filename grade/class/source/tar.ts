@@ -1,5 +1,5 @@
 import { Header, Parser, Pax, type ReadEntry } from 'tar';
-import { Refusal } from '../limits.js';
+import { Refusal } from '../submission-limits.js';
 import type { Tree, TreeBuilder } from './tree.js';
 
 const BLOCK = 512;

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, posix } from 'node:path';
-import { megabytes, Refusal, SOURCE_LIMITS } from '../limits.js';
+import { megabytes, Refusal, SOURCE_LIMITS } from '../submission-limits.js';
 
 export interface TreeFile {
   bytes: Buffer;

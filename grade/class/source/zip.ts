@@ -3,7 +3,7 @@ import { constants } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { type Entry, fromBufferPromise, getFileNameLowLevel } from 'yauzl';
-import { Refusal } from '../limits.js';
+import { Refusal } from '../submission-limits.js';
 import { quoted, type Tree, type TreeBuilder } from './tree.js';
 
 export function isZip(bytes: Buffer): boolean {

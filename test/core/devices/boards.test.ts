@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { MemoryDisk } from '../../../core/disk.js';
+import { MemoryDisk } from '../../../core/devices/disk.js';
 import { Machine } from '../../../core/machine.js';
 import { captureConsole } from '../../support/machines.js';
 import { times } from '../oracle/dice.js';

@@ -1,11 +1,11 @@
 import { Machine } from '../../../core/machine.js';
 import type { MachineOptions } from '../../../core/machine-options.js';
 import { captureConsole } from '../../support/machines.js';
-import { Program } from '../../support/program.js';
+import { AssembledProgram } from '../../support/program.js';
 
 /** A machine whose guest only sleeps, with the test in the place of its driver. */
 export function rig(options: Partial<MachineOptions> = {}) {
-  const kernel = new Program().label('sleep').op('wfi').to('jal', 'sleep').elf();
+  const kernel = new AssembledProgram().label('sleep').op('wfi').to('jal', 'sleep').elf();
   const machine = new Machine({ kernel, harts: 1, ramBytes: 4 << 20, translation: 'off', ...options });
   const notices: string[] = [];
   machine.onNotice.add((text) => notices.push(text));

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { type Disk, MemoryDisk } from '../../../core/disk.js';
+import { type Disk, MemoryDisk } from '../../../core/devices/disk.js';
 import { runFor } from '../../support/machines.js';
 import { Dice, times } from '../oracle/dice.js';
 import { rig } from './rig.js';

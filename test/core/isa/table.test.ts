@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseExecutable } from '../../../core/elf.js';
+import { parseExecutable } from '../../../core/elf/executable.js';
 import { decode } from '../../../core/isa/decode.js';
 import { disassemble } from '../../../core/isa/disassemble.js';
 import { OPERATIONS } from '../../../core/isa/table.js';

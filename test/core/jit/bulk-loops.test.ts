@@ -1,6 +1,6 @@
 // Fill and copy loops as a compiler writes them, at each optimisation level.
 import { describe, expect, it } from 'vitest';
-import { readSymbols } from '../../../core/elf-symbols.js';
+import { readSymbols } from '../../../core/elf/symbols.js';
 import { findBulkLoops } from '../../../core/jit/bulk-loops.js';
 import { buildControlFlow } from '../../../core/jit/control-flow.js';
 import { discover } from '../../../core/jit/discover.js';

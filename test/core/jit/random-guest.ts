@@ -6,7 +6,7 @@ import { decode } from '../../../core/isa/decode.js';
 import { OPERATIONS } from '../../../core/isa/table.js';
 import { RAM_BASE } from '../../../core/layout.js';
 import { Random } from '../../../core/scheduler/random.js';
-import { buildElf, Program, R } from '../../support/program.js';
+import { AssembledProgram, buildElf, R } from '../../support/program.js';
 
 const PAGE = 4096;
 const CODE_PAGES = 6;
@@ -280,7 +280,7 @@ class Writer {
 
 /** Turns paging on and enters the program. Its handler sums up each trap, and goes on after the instruction. */
 function firmware(main, userMode, period) {
-  const boot = new Program();
+  const boot = new AssembledProgram();
   const write = (name, value) => boot.li(R.t4, value).op('csrrw', { rs1: R.t4, imm: csr(name) });
   const read = (rd, name) => boot.op('csrrs', { rd, imm: csr(name) });
   boot.la(R.t4, 'trap').op('csrrw', { rs1: R.t4, imm: csr('mtvec') });
@@ -314,7 +314,7 @@ export function randomGuest(seed) {
   const userMode = random.below(4) === 0;
   const userBit = userMode ? Pte.U : 0;
   // It starts near the end of a page, at either alignment, so that regions and instructions cross pages.
-  const writer = new Writer(random, new Program(Virtual.CODE + PAGE - 2 * (1 + random.below(600))));
+  const writer = new Writer(random, new AssembledProgram(Virtual.CODE + PAGE - 2 * (1 + random.below(600))));
   writer.program();
   const code = Buffer.alloc(CODE_PAGES * PAGE);
   writer.code.bytes().copy(code, writer.code.origin - Virtual.CODE);

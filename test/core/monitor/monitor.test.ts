@@ -2,11 +2,11 @@ import { expect, test } from 'vitest';
 import { csrByName } from '../../../core/cpu/csr-table.js';
 import { Machine } from '../../../core/machine.js';
 import { Monitor } from '../../../core/monitor/monitor.js';
-import { Program, R } from '../../support/program.js';
+import { AssembledProgram, R } from '../../support/program.js';
 
 /** A load from nowhere, and then a handler that calls itself for ever. */
 function monitorOfGuest() {
-  const program = new Program()
+  const program = new AssembledProgram()
     .la(R.t0, 'handler')
     .op('csrrw', { rs1: R.t0, imm: csrByName('mtvec').number })
     .op('ld', { rd: R.t1, imm: 8 })

@@ -5,7 +5,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { MemoryDisk } from '../../../core/disk.js';
+import { MemoryDisk } from '../../../core/devices/disk.js';
 import { Machine } from '../../../core/machine.js';
 import type { MachineOptions } from '../../../core/machine-options.js';
 import { crossCompiler } from '../../support/cross-compiler.js';

@@ -3,10 +3,10 @@ import { afterAll, expect, it } from 'vitest';
 import { gradesCsv, summarize } from '../../../grade/class/grades-csv.js';
 import { makeJob } from '../../../grade/class/job.js';
 import { LocalGrader } from '../../../grade/class/local-grader.js';
-import { checkRedis, QUEUE_NAME } from '../../../grade/class/queue/connection.js';
+import { checkRedis, QUEUE_NAME } from '../../../grade/class/queue/redis-connection.js';
 import { RedisGrader } from '../../../grade/class/queue/redis-grader.js';
 import { packTree } from '../../../grade/class/source/archive.js';
-import { freePort } from '../../../grade/free-port.js';
+import { freePort } from '../../../grade/host/free-port.js';
 import { Workspace } from './processes.js';
 import { RUBRIC, rowsOf, tiny } from './submissions.js';
 

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { execa, type Options } from 'execa';
-import { PACKAGE_ROOT } from '../../../grade/package-root.js';
+import { PACKAGE_ROOT } from '../../../grade/host/package.js';
 
 export const XV6LAB = join(PACKAGE_ROOT, 'bin/xv6lab.js');
 

@@ -3,8 +3,8 @@ import { chmodSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { homedir } from 'node:os';
 import { afterAll, expect, it, vi } from 'vitest';
-import { MEGABYTE, Refusal, SANDBOX_LIMITS } from '../../../grade/class/limits.js';
-import { OutOfTime, runConfined } from '../../../grade/class/sandbox/run.js';
+import { OutOfTime, runConfined } from '../../../grade/class/sandbox/run-confined.js';
+import { MEGABYTE, Refusal, SANDBOX_LIMITS } from '../../../grade/class/submission-limits.js';
 import { Workspace } from './processes.js';
 import { treeOf } from './submissions.js';
 

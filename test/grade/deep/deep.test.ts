@@ -4,14 +4,14 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { bundledCheckout } from '../../../grade/checkout/checkout.js';
+import { loadSystem } from '../../../grade/checkout/system.js';
 import { deepCheckNames, deepChecks, PROGRAM_FOLDER, readProgram } from '../../../grade/deep/catalog.js';
-import { runDeepChecks } from '../../../grade/deep/run.js';
-import { deepResultSchema } from '../../../grade/deep/schema.js';
-import { formatDeepResult } from '../../../grade/deep/text.js';
+import { deepResultSchema } from '../../../grade/deep/deep-result.js';
+import { formatDeepResult } from '../../../grade/deep/deep-result-text.js';
+import { runDeepChecks } from '../../../grade/deep/run-checks.js';
 import { readTranscript } from '../../../grade/deep/transcript.js';
-import { PACKAGE_ROOT } from '../../../grade/package-root.js';
-import { loadSystem } from '../../../grade/system.js';
-import { buildFaultyKernel } from '../explain/faulty-kernel.js';
+import { PACKAGE_ROOT } from '../../../grade/host/package.js';
+import { buildFaultyKernel } from '../diagnose/faulty-kernel.js';
 
 const STALE = 'the prebuilt program is out of date: run "make -C grade/deep/program"';
 const scratch = mkdtempSync(join(tmpdir(), 'xv6lab-deep-'));
@@ -107,7 +107,7 @@ describe('a kernel with other numbers', () => {
 });
 
 test('the manual lists every check in its column', () => {
-  const manual = readFileSync(join(PACKAGE_ROOT, 'docs/diagnosis.md'), 'utf8');
+  const manual = readFileSync(join(PACKAGE_ROOT, 'docs/students/diagnosis.md'), 'utf8');
   const rows = manual.slice(manual.indexOf('| Subject ')).split('\n\n')[0].split('\n');
   const listed = (column) => rows.flatMap((row) => row.split('|')[column].match(/(?<=`)\w+(?=`)/g) ?? []).sort();
   const requiredBy = (whom) => deepChecks().flatMap((check) => (check.requiredBy === whom ? [check.name] : []));

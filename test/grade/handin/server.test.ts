@@ -1,13 +1,13 @@
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { afterEach, beforeEach, expect, it } from 'vitest';
-import { digest } from '../../../grade/class/job.js';
-import { MEGABYTE } from '../../../grade/class/limits.js';
 import { packTree } from '../../../grade/class/source/archive.js';
+import { MEGABYTE } from '../../../grade/class/submission-limits.js';
 import { fetchStatus, KeyRejected, upload } from '../../../grade/handin/client.js';
 import { Course } from '../../../grade/handin/course.js';
 import { issueKeys } from '../../../grade/handin/keys.js';
 import { createServer, REQUESTS_PER_MINUTE } from '../../../grade/handin/server.js';
-import { makeReport, testResult } from '../../../grade/report.js';
+import { digest } from '../../../grade/host/digest.js';
+import { makeReport, testResult } from '../../../grade/report/report.js';
 import { Workspace } from '../class/processes.js';
 import { rowsOf, tiny } from '../class/submissions.js';
 

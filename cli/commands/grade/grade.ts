@@ -1,0 +1,89 @@
+import { UserError } from '../../../core/errors.js';
+import { findCheckout } from '../../../grade/checkout/checkout.js';
+import { gradeCheckout } from '../../../grade/grade-checkout.js';
+import { writeUserFile } from '../../../grade/host/files.js';
+import type { GradeListener } from '../../../grade/report/grade-events.js';
+import { toGradescope } from '../../../grade/report/gradescope.js';
+import type { Report } from '../../../grade/report/report.js';
+import { chooseRubric } from '../../../grade/rubric/choose.js';
+import { type CheckoutFlags, tell } from '../../host/options.js';
+import { failureMessages, reportDetails, whereLogsAre } from './details.js';
+import { PlainReader } from './plain-reader.js';
+
+export interface GradeFlags extends CheckoutFlags {
+  only?: string;
+  rubric?: string;
+  seeds?: number;
+  jobs?: number;
+  deep?: boolean;
+  json?: boolean;
+  plain?: boolean;
+  gradescope?: string;
+  logs?: string;
+}
+
+interface View {
+  onEvent: GradeListener;
+  close?(): Promise<void>;
+  /** What standard output ends with. */
+  conclusion(report: Report): string;
+}
+
+const EXIT_LOST_POINTS = 1;
+
+const asJson = (value: unknown): string => `${JSON.stringify(value, undefined, 2)}\n`;
+const print = (text: string): boolean => process.stdout.write(text);
+const paragraphs = (texts: string[]): string => texts.map((text) => `\n${text}\n`).join('');
+
+const tellNotes: GradeListener = (event) => {
+  if (event.type === 'started') tell(`grading ${event.subject}`);
+  if (event.type === 'note') tell(event.text);
+};
+
+function plainView(): View {
+  const reader = new PlainReader(print);
+  return {
+    onEvent(event) {
+      tellNotes(event);
+      reader.read(event);
+    },
+    conclusion(report) {
+      if (report.buildError) return '';
+      const details = paragraphs(reportDetails(report));
+      return `${details}${details && '\n'}Score: ${report.score}/${report.possible}\n`;
+    },
+  };
+}
+
+async function checklistView(): Promise<View> {
+  const { showGradeView } = await import('../../ui/grade-view.js');
+  return {
+    ...showGradeView(),
+    conclusion: (report) =>
+      report.buildError ? '' : paragraphs([...failureMessages(report), ...reportDetails(report)]),
+  };
+}
+
+async function chooseView({ json, plain }: GradeFlags): Promise<View> {
+  if (json) return { onEvent: tellNotes, conclusion: asJson };
+  return plain || !process.stdout.isTTY || process.env.TERM === 'dumb' ? plainView() : checklistView();
+}
+
+export async function grade(directory: string | undefined, flags: GradeFlags): Promise<void> {
+  const checkout = findCheckout(directory);
+  const rubric = flags.rubric === undefined ? undefined : chooseRubric(flags.rubric);
+  // A reader that has had enough, as `head` does, must not cost the logs or the exit status.
+  process.stdout.on('error', () => {});
+  const view = await chooseView(flags);
+  const report = await gradeCheckout(checkout, { ...flags, rubric, onEvent: view.onEvent }).finally(() =>
+    view.close?.(),
+  );
+
+  const logs = whereLogsAre(report);
+  if (logs && !report.buildError) tell(logs);
+  await new Promise((resolve) => process.stdout.write(view.conclusion(report), resolve));
+  if (flags.gradescope !== undefined)
+    writeUserFile("Gradescope's results", flags.gradescope, asJson(toGradescope(report)));
+  if (report.buildError) throw new UserError(`the build failed; ${logs}\n${report.buildError}`);
+  if (report.tests.some(({ status }) => status === 'failed')) process.exitCode = EXIT_LOST_POINTS;
+}

@@ -1,0 +1,45 @@
+// `qemu` and `qemu-gdb`: a checkout's machine with a person at its console.
+
+import type { Command } from 'commander';
+import { addGdbOptions, type GdbOptions, gdbEndpoints } from '../../host/gdb-options.js';
+import { type CheckoutFlags, prepareCheckout, withCheckoutOptions } from '../../host/options.js';
+
+interface QemuFlags extends CheckoutFlags {
+  plain?: boolean;
+  record?: string;
+}
+
+interface QemuGdbFlags extends CheckoutFlags, GdbOptions {
+  plain?: boolean;
+}
+
+function registerQemu(program: Command): void {
+  withCheckoutOptions(program.command('qemu'))
+    .description('build and boot xv6, with its shell in this terminal (Ctrl-A x quits)')
+    .option('--plain', 'only the console, with no status line or inspector')
+    .option('--record <FILE>', 'record the session, for `xv6lab replay`')
+    .action(async (directory: string | undefined, flags: QemuFlags) => {
+      const { seed, cpus, plain, record } = flags;
+      const checkout = await prepareCheckout(directory, flags);
+      const { startSession } = await import('./start-session.js');
+      await startSession({ checkout, seed, cpus, plain, record, endpoints: [] });
+    });
+}
+
+function registerQemuGdb(program: Command): void {
+  const command = withCheckoutOptions(program.command('qemu-gdb'))
+    .description('like qemu, but stopped at reset until gdb attaches')
+    .option('--plain', 'only the console, with no status line or inspector');
+  addGdbOptions(command).action(async (directory: string | undefined, flags: QemuGdbFlags) => {
+    const { seed, cpus, plain } = flags;
+    const endpoints = gdbEndpoints(flags);
+    const checkout = await prepareCheckout(directory, flags);
+    const { startSession } = await import('./start-session.js');
+    await startSession({ checkout, seed, cpus, plain, endpoints });
+  });
+}
+
+export function register(program: Command): void {
+  registerQemu(program);
+  registerQemuGdb(program);
+}

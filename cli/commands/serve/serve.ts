@@ -1,0 +1,47 @@
+import { join } from 'node:path';
+import { makePlan } from '../../../grade/class/plan.js';
+import { MEGABYTE } from '../../../grade/class/submission-limits.js';
+import { Course } from '../../../grade/handin/course.js';
+import { issueKeys } from '../../../grade/handin/keys.js';
+import { loadRoster } from '../../../grade/handin/roster.js';
+import { createServer } from '../../../grade/handin/server.js';
+import type { GradingFlags } from '../../host/class-options.js';
+import { lockFolder, logLine as notify, startGrader, stopRequested, withSystemErrors } from '../../host/class-setup.js';
+
+export interface ServeFlags extends GradingFlags {
+  roster: string;
+  idColumn?: string;
+  encoding?: string;
+  data: string;
+  host: string;
+  port: number;
+  behindProxy?: boolean;
+  maxSize: number;
+  maxUploads: number;
+}
+
+export async function serve(flags: ServeFlags): Promise<void> {
+  const { data: folder, host, port, behindProxy = false } = flags;
+  const { students: roster, idColumn } = loadRoster(flags.roster, flags);
+  const plan = makePlan(flags, notify);
+  // Hand-ins are taken even while Redis is down: a deadline does not wait.
+  const grader = await startGrader(flags, notify, true);
+  await lockFolder(folder, 0o700);
+  try {
+    const keys = await withSystemErrors('store the keys', () => issueKeys(folder, roster));
+    notify(`${roster.length} on the roster, known by "${idColumn}". Their keys are in ${join(folder, 'keys.csv')}.`);
+    const course = await withSystemErrors('read the hand-ins', () =>
+      Course.open({ folder, roster, plan, grader, notify }),
+    );
+    const uploads = { maxBytes: flags.maxSize * MEGABYTE, perHour: flags.maxUploads };
+    const server = await createServer({ course, keys, uploads, behindProxy, notify });
+    const stopping = stopRequested();
+    const address = await withSystemErrors('listen at that --host and --port', () => server.listen({ host, port }));
+    notify(`Listening on ${address}`);
+    await stopping;
+    notify('Stopping. What is not graded yet is taken up at the next start.');
+    await server.close();
+  } finally {
+    await grader.close();
+  }
+}

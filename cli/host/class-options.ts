@@ -1,0 +1,52 @@
+// The options that the hand-in and class commands share. This file is loaded for every command, so it imports little.
+import { availableParallelism } from 'node:os';
+import { type Command, Option } from 'commander';
+import { MAX_HARTS } from '../../core/layout.js';
+import type { PlanChoices } from '../../grade/class/plan.js';
+import { repeated, wholeNumber } from './options.js';
+
+export interface MachineFlags {
+  jobs: number;
+  sandbox: boolean;
+}
+
+export interface GradingFlags extends MachineFlags, PlanChoices {
+  redis?: string;
+}
+
+/** From the environment too, since a password on a command line is seen by every user. */
+export function redisOption(description: string): Option {
+  return new Option('--redis <URL>', description).env('XV6LAB_REDIS');
+}
+
+export function serverOption(): Option {
+  return new Option('--url <URL>', "your course's hand-in address").env('XV6LAB_URL');
+}
+
+export function withStudentOptions(command: Command): Command {
+  return command.argument('[DIR]', 'your xv6 checkout (default: the one that you stand in)');
+}
+
+export function withMachineOptions(command: Command): Command {
+  return command
+    .option(
+      '-j, --jobs <N>',
+      'submissions graded at once on this machine',
+      wholeNumber(1, 1024),
+      availableParallelism(),
+    )
+    .option('--no-sandbox', "run students' Makefiles as you, with no sandbox");
+}
+
+export function withGradingOptions(command: Command): Command {
+  return withMachineOptions(
+    command
+      .option('--starter <CHECKOUT>', "use this checkout's test programs, rubric and machine for every submission")
+      .option('--protect <PATH>', 'one more file or folder to take from the starter; may be repeated', repeated)
+      .option('--rubric <FILE>', 'a rubric file, or the name of a built-in one such as mmap-2022')
+      .option('--seed <N>', 'pick how the harts interleave', wholeNumber(0, 2 ** 32 - 1), 0)
+      .option('--seeds <N>', 'a test must pass under N interleavings', wholeNumber(1, 100), 1)
+      .option('--cpus <N>', "number of harts (default: the Makefile's CPUS)", wholeNumber(1, MAX_HARTS))
+      .addOption(redisOption('have "xv6lab worker"s grade, through this Redis')),
+  );
+}

@@ -1,0 +1,100 @@
+import type { Hart } from '../../core/cpu/hart.js';
+import { Cause, Mode } from '../../core/cpu/privileged.js';
+import { Slot } from '../../core/cpu/state.js';
+import type { Machine } from '../../core/machine.js';
+import { rootTable } from '../../core/mmu/address-translator.js';
+import { readMemory } from '../../core/monitor/inspect.js';
+import type { PageFault } from './views.js';
+
+/** A page table that user code ran under. That is all that a process is, seen from the hardware. */
+export interface SeenProcess {
+  readonly root: number;
+  hart: number;
+  /** Where it last entered the kernel. */
+  pc: bigint;
+  /** Larger is more recent. */
+  seenAt: number;
+  /** With the code that faulted, since the table's page may be used again by another program. */
+  lastFault: (PageFault & { code: Uint8Array }) | undefined;
+}
+
+const PAGE_FAULTS: readonly number[] = [Cause.FETCH_PAGE_FAULT, Cause.LOAD_PAGE_FAULT, Cause.STORE_PAGE_FAULT];
+const MOST_REMEMBERED = 64;
+const CODE_BYTES = 8;
+
+/** Learns of processes from their traps, so it works on any kernel; and stops the machine around page faults. */
+export class ProcessWatch {
+  private readonly seen = new Map<number, SeenProcess>();
+  private traps = 0;
+  private armed = false;
+  /** The process at whose fault we last stopped. Its next trap shows what the kernel did about it. */
+  private followed: SeenProcess | undefined;
+
+  constructor(private readonly machine: Machine) {
+    machine.onTrap.add((hart, fromMode) => {
+      if (fromMode === Mode.USER) this.noteTrap(hart);
+    });
+  }
+
+  get awaitsFault(): boolean {
+    return this.armed;
+  }
+
+  /** Latest first. Some may have exited. */
+  get processes(): SeenProcess[] {
+    return [...this.seen.values()].sort((a, b) => b.seenAt - a.seenAt);
+  }
+
+  /** Pauses the machine at the next page fault in user mode; or, from such a stop, once that fault is dealt with. */
+  awaitFault(): void {
+    this.armed = true;
+  }
+
+  cancel(): void {
+    this.armed = false;
+    this.followed = undefined;
+  }
+
+  lastFaultOf({ root, lastFault }: SeenProcess): PageFault | undefined {
+    if (!lastFault) return undefined;
+    const code = readMemory(this.machine, root, lastFault.pc, CODE_BYTES);
+    return lastFault.code.every((byte, i) => byte === code[i]) ? lastFault : undefined;
+  }
+
+  /** Takes note of a hart that is in user mode, or has just left it. */
+  see(hart: Hart): SeenProcess {
+    const root = rootTable(hart);
+    const process = this.seen.get(root) ?? this.remember(root);
+    process.hart = hart.id;
+    process.pc = hart.pc;
+    process.seenAt = ++this.traps;
+    return process;
+  }
+
+  private remember(root: number): SeenProcess {
+    if (this.seen.size >= 2 * MOST_REMEMBERED) {
+      for (const old of this.processes.slice(MOST_REMEMBERED)) this.seen.delete(old.root);
+    }
+    const process: SeenProcess = { root, hart: 0, pc: 0n, seenAt: 0, lastFault: undefined };
+    this.seen.set(root, process);
+    return process;
+  }
+
+  private noteTrap(hart: Hart): void {
+    const process = this.see(hart);
+    const delegated = hart.mode === Mode.SUPERVISOR;
+    const cause = hart.x[delegated ? Slot.SCAUSE : Slot.MCAUSE];
+    const isFault = PAGE_FAULTS.includes(Number(cause));
+    if (isFault) {
+      const address = BigInt.asUintN(64, hart.x[delegated ? Slot.STVAL : Slot.MTVAL]);
+      const { root, pc } = process;
+      process.lastFault = { cause, address, pc, code: readMemory(this.machine, root, pc, CODE_BYTES) };
+    }
+    // An interrupt can come before the faulting instruction has run again, and so before it has set A and D.
+    const isBack = process === this.followed && cause >= 0n;
+    if (!this.armed || !(isFault || isBack)) return;
+    this.armed = false;
+    this.followed = isFault ? process : undefined;
+    this.machine.pause();
+  }
+}

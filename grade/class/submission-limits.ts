@@ -1,0 +1,57 @@
+// What one submission may use. docs/staff/class.md states the same numbers.
+import { UserError } from '../../core/errors.js';
+
+export const MEGABYTE = 1 << 20;
+
+export const SOURCE_LIMITS = {
+  archiveBytes: 32 * MEGABYTE,
+  /** All of an archive, with its .git folder and build products. */
+  unpackedBytes: 128 * MEGABYTE,
+  entries: 10_000,
+  /** What is left to build from. */
+  sourceBytes: 32 * MEGABYTE,
+  pathBytes: 240,
+} as const;
+
+/** For one command of a student's, with all that it starts. */
+export interface SandboxLimits {
+  seconds: number;
+  memoryBytes: number;
+  processes: number;
+  diskBytes: number;
+  outputBytes: number;
+  /** The files that are brought back out, together. */
+  productBytes: number;
+}
+
+export const SANDBOX_LIMITS: SandboxLimits = {
+  seconds: 300,
+  memoryBytes: 2048 * MEGABYTE,
+  processes: 128,
+  diskBytes: 512 * MEGABYTE,
+  outputBytes: 4 * MEGABYTE,
+  productBytes: 256 * MEGABYTE,
+};
+
+/** A lab's own grade script builds and runs every test in one command. */
+export const SCRIPT_SECONDS = 1800;
+
+/** For the process that boots a submission's kernel. The rubric limits what the guest runs and prints. */
+export const GRADER_LIMITS = {
+  seconds: 2 * 3600,
+  memoryBytes: 4096 * MEGABYTE,
+  guestRamBytes: 512 * MEGABYTE,
+  /** A longer log keeps its start and its end. */
+  logBytes: 256 * 1024,
+  /** Logs and recordings together. What does not fit is left out. */
+  keptBytes: 4 * MEGABYTE,
+} as const;
+
+export function megabytes(bytes: number): string {
+  return `${Number((bytes / MEGABYTE).toFixed(2))} MB`;
+}
+
+/** The submission cannot be graded as it is, and trying again would not help. It gets no score, not a zero. */
+export class Refusal extends UserError {
+  override name = 'Refusal';
+}

@@ -1,0 +1,117 @@
+// What an ELF file tells about the code in it. Each kind of debug info is read when first needed, and may be absent.
+
+import { RA } from '../../core/cpu/state.js';
+import { CallFrames, type FrameRule } from '../../core/elf/dwarf/call-frames.js';
+import { readEntries } from '../../core/elf/dwarf/entries.js';
+import { readInlinedCalls } from '../../core/elf/dwarf/inlined-calls.js';
+import { LineTable, type SourceLine } from '../../core/elf/dwarf/lines.js';
+import type { Sections } from '../../core/elf/dwarf/reader.js';
+import { type Place, readVariables } from '../../core/elf/dwarf/variables.js';
+import { type ElfSymbol, readSections, readSymbols, type Section, symbolAt } from '../../core/elf/symbols.js';
+import { decode, isCompressed } from '../../core/isa/decode.js';
+import type { Instruction } from '../../core/isa/instruction.js';
+import { printable } from '../host/one-line.js';
+import type { Frame } from './explanation.js';
+import { hexAddress } from './explanation-text.js';
+
+const SHF_ALLOC = 2;
+const SHF_EXECINSTR = 4;
+
+function lazy<T>(make: () => T): () => T {
+  let value: T | undefined;
+  return () => (value ??= make());
+}
+
+/** Undefined if the bytes end before the instruction does. */
+export function decodeBytes(bytes: Uint8Array): Instruction | undefined {
+  const low = bytes[0] | (bytes[1] << 8);
+  if (bytes.length < (isCompressed(low) ? 2 : 4)) return undefined;
+  return decode(isCompressed(low) ? low : low | (bytes[2] << 16) | (bytes[3] << 24));
+}
+
+export class Program {
+  private static readonly known = new WeakMap<Uint8Array, Program>();
+
+  readonly symbols: readonly ElfSymbol[];
+  private readonly sections: readonly Section[];
+  private readonly section: Sections = (wanted) =>
+    this.sections.find(({ name }) => name === wanted)?.bytes ?? new Uint8Array();
+  private readonly lines = lazy(() => new LineTable(this.section));
+  private readonly entries = lazy(() => readEntries(this.section));
+  private readonly callFrames = lazy(() => new CallFrames(this.section));
+  private readonly inlinedCalls = lazy(() => readInlinedCalls(this.entries(), this.lines()));
+  readonly variables: () => readonly Place[] = lazy(() => readVariables(this.entries()));
+
+  private constructor(file: Uint8Array) {
+    this.sections = readSections(file);
+    this.symbols = readSymbols(file);
+  }
+
+  /** Many machines boot the same bytes, which are read once. */
+  static of(file: Uint8Array): Program {
+    const program = Program.known.get(file) ?? new Program(file);
+    Program.known.set(file, program);
+    return program;
+  }
+
+  get hasLines(): boolean {
+    return this.section('.debug_line').length > 0;
+  }
+
+  symbolNamed(name: string): ElfSymbol | undefined {
+    return this.symbols.find((symbol) => symbol.name === name);
+  }
+
+  /** What the file loads at an address, up to the end of its section. */
+  bytesAt(address: bigint, length: number): Uint8Array {
+    const section = this.sectionAt(address, SHF_ALLOC);
+    const offset = Number(address - (section?.address ?? address));
+    return section?.bytes.subarray(offset, offset + length) ?? new Uint8Array();
+  }
+
+  isCode(address: bigint): boolean {
+    return this.sectionAt(address, SHF_EXECINSTR) !== undefined;
+  }
+
+  functionAt(address: bigint): ElfSymbol | undefined {
+    return this.isCode(address) ? symbolAt(this.symbols, address) : undefined;
+  }
+
+  instructionAt(address: bigint): Instruction | undefined {
+    return this.isCode(address) ? decodeBytes(this.bytesAt(address, 4)) : undefined;
+  }
+
+  /** Tells a true return address from a stale or smashed one. */
+  followsCall(address: bigint): boolean {
+    return [2, 4].some((length) => {
+      const before = this.instructionAt(address - BigInt(length));
+      return before?.length === length && before.rd === RA && before.operation.name.startsWith('jal');
+    });
+  }
+
+  frameRuleAt(address: bigint): FrameRule | undefined {
+    return this.callFrames().ruleAt(Number(address));
+  }
+
+  /** One frame for the function that holds an address, after one for each call inlined there. */
+  describe(address: bigint, shownAs = address): Frame[] {
+    const at = Number(address);
+    const frame = (name: string | undefined, source: SourceLine | undefined): Frame => ({
+      address: hexAddress(shownAs),
+      ...(name && { function: printable(name) }),
+      ...(source?.file && { file: printable(source.file), line: source.line }),
+    });
+    const calls = this.inlinedCalls()
+      .filter(({ ranges }) => ranges.some(([start, end]) => at >= start && at < end))
+      .reverse();
+    const sources = [this.lines().at(at), ...calls.map(({ calledFrom }) => calledFrom)];
+    const names = [...calls.map(({ name }) => name), this.functionAt(address)?.name];
+    return names.map((name, depth) => frame(name, sources[depth]));
+  }
+
+  private sectionAt(address: bigint, flag: number): Section | undefined {
+    return this.sections.find(
+      ({ flags, address: start, bytes }) => flags & flag && address >= start && address - start < bytes.length,
+    );
+  }
+}

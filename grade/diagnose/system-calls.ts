@@ -1,0 +1,40 @@
+// A kernel's system calls by number, read from its own dispatch table.
+import { viewOf } from '../../core/bytes.js';
+import type { Program } from './program.js';
+
+const HANDLER_PREFIX = 'sys_';
+const MAX_TABLE_BYTES = 8 * 1024;
+
+const ARGUMENT_COUNTS = new Map(
+  [
+    ['fork', 'getpid', 'uptime'],
+    ['exit', 'wait', 'pipe', 'kill', 'chdir', 'dup', 'sbrk', 'sleep', 'pause', 'unlink', 'mkdir', 'close'],
+    ['exec', 'fstat', 'open', 'link', 'munmap'],
+    ['read', 'write', 'mknod'],
+  ].flatMap((names, count) => names.map((name): [string, number] => [name, count])),
+);
+
+/** All six argument registers for mmap, and for a call that is not xv6's. */
+export const argumentCount = (name: string | undefined): number => ARGUMENT_COUNTS.get(name ?? '') ?? 6;
+
+/** The table is the variable that holds the most addresses of functions named `sys_*`. */
+export function systemCallNames(kernel: Program): Map<number, string> {
+  const handlers = new Map(
+    kernel.symbols
+      .filter(({ name }) => name.startsWith(HANDLER_PREFIX))
+      .map(({ address, name }) => [address, name.slice(HANDLER_PREFIX.length)]),
+  );
+  let best = new Map<number, string>();
+  for (const { address, size, kind } of kernel.symbols) {
+    if (kind !== 'object' || size > MAX_TABLE_BYTES) continue;
+    const bytes = kernel.bytesAt(address, size);
+    const view = viewOf(bytes);
+    const names = new Map<number, string>();
+    for (let number = 0; 8 * number + 8 <= bytes.length; number++) {
+      const name = handlers.get(view.getBigUint64(8 * number, true));
+      if (name) names.set(number, name);
+    }
+    if (names.size > best.size) best = names;
+  }
+  return best;
+}

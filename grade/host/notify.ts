@@ -1,0 +1,2 @@
+/** Tells the user something in passing, as one line of text. */
+export type Notify = (text: string) => void;

@@ -1,0 +1,32 @@
+// The parts of a report that are told in words, for the terminal and for Gradescope.
+
+import { formatDeepResult } from '../deep/deep-result-text.js';
+import { describeEnding } from '../run/ending.js';
+import type { Report, RunResult } from './report.js';
+
+export const indent = (text: string, by = '    '): string => text.replace(/^(?=.)/gm, by);
+
+/** How a failed boot ended, what it printed last, and why. */
+export function describeFailedRun(run: RunResult): string {
+  const lastLines = run.lastLines && `The console ended with:\n${indent(run.lastLines, '  | ')}`;
+  const details = [lastLines, run.explanation?.text.trimEnd()].filter(Boolean).join('\n');
+  return `${run.name} (seed ${run.seed}) ${describeEnding(run)}\n${indent(details, '  ')}`.trimEnd();
+}
+
+/** For each boot of the rubric that failed, its first failing seed. */
+export function firstFailures({ runs }: Report): RunResult[] {
+  const failed = runs.filter(({ passed }) => !passed);
+  return failed.filter((run) => failed.find(({ name }) => name === run.name) === run);
+}
+
+/** The failed deep checks in full, and a count of the rest. */
+export function describeDeepChecks({ deep }: Report): string[] {
+  if (!deep) return [];
+  const failed = deep.filter(({ status }) => status === 'fail');
+  const required = failed.filter(({ requiredBy }) => requiredBy === 'handout').length;
+  const count = `Deep checks: ${deep.length - failed.length} of ${deep.length} passed`;
+  return [
+    ...failed.map(formatDeepResult),
+    failed.length > 0 ? `${count}; the handout requires ${required} of the others` : count,
+  ];
+}

@@ -1,0 +1,87 @@
+// The result of grading. All but `host` depends only on the built system, the rubric and the seed.
+
+import { z } from 'zod';
+import { deepResultSchema } from '../deep/deep-result.js';
+import { explanationSchema } from '../diagnose/explanation.js';
+import type { Artifact } from '../run/artifact.js';
+import { ENDINGS } from '../run/ending.js';
+
+export const REPORT_VERSION = 1;
+
+const points = z.number().nonnegative();
+
+const testSchema = z.object({
+  name: z.string(),
+  status: z.enum(['passed', 'failed']),
+  score: points,
+  possible: points,
+  /** The boot whose console it read. */
+  run: z.string().optional(),
+  /** Why it failed, as plain text. */
+  message: z.string().optional(),
+});
+
+const runSchema = z.object({
+  name: z.string(),
+  seed: z.number(),
+  /** No test of this boot failed. */
+  passed: z.boolean(),
+  ending: z.enum(ENDINGS),
+  reason: z.string().optional(),
+  steps: z.number(),
+  consoleSha256: z.string(),
+  /** The console's last lines, if a test failed. */
+  lastLines: z.string().optional(),
+  /** Why it went wrong: `text` for people, beside the same facts as data. */
+  explanation: explanationSchema.extend({ text: z.string() }).optional(),
+});
+
+export const reportSchema = z.object({
+  version: z.literal(REPORT_VERSION),
+  /** The rubric's name, or that of the lab's own script. */
+  rubric: z.string(),
+  score: points,
+  possible: points,
+  /** The compiler's first error. Nothing was run, and every test has failed. */
+  buildError: z.string().optional(),
+  tests: z.array(testSchema),
+  runs: z.array(runSchema),
+  deep: z.array(deepResultSchema).optional(),
+  /** What differs from one host to the next. */
+  host: z
+    .object({
+      directory: z.string(),
+      seconds: z.number(),
+      notes: z.array(z.string()),
+      /** The console logs and recordings that were written. */
+      files: z.array(z.object({ kind: z.enum(['console', 'recording', 'build']), path: z.string() })),
+    })
+    .optional(),
+});
+
+export type Report = z.infer<typeof reportSchema>;
+export type TestResult = z.infer<typeof testSchema>;
+export type RunResult = z.infer<typeof runSchema>;
+export type DeepResult = NonNullable<Report['deep']>[number];
+export type KeptFile = NonNullable<Report['host']>['files'][number];
+
+export interface Graded {
+  report: Report;
+  artifacts: Artifact[];
+}
+
+/** Rounded, so that tenths of a point add up as they do on paper. */
+const sum = (values: number[]): number => Math.round(values.reduce((a, b) => a + b, 0) * 1e6) / 1e6;
+
+export function makeReport(rubric: string, tests: TestResult[], runs: RunResult[] = []): Report {
+  const [score, possible] = [sum(tests.map((test) => test.score)), sum(tests.map((test) => test.possible))];
+  return { version: REPORT_VERSION, rubric, score, possible, tests, runs };
+}
+
+/** A test has failed if it has a message. */
+export function testResult(test: { name: string; points: number; run?: string }, message?: string): TestResult {
+  const { name, points: possible, run } = test;
+  const passed = message === undefined;
+  const result: TestResult = { name, status: passed ? 'passed' : 'failed', score: passed ? possible : 0, possible };
+  return { ...result, ...(run !== undefined && { run }), ...(!passed && { message }) };
+}

@@ -1,0 +1,45 @@
+// Holds a rubric's tests against a console or a file.
+
+import type { DeepResult } from '../deep/deep-result.js';
+import { quoteLine } from '../host/one-line.js';
+import { plainText } from '../host/terminal-filter.js';
+import type { RubricTest } from './rubric.js';
+
+export const linesOf = (console: string): string[] => console.split(/\r\n|[\r\n]/);
+
+function withHint({ hint }: RubricTest, problems: string[]): string | undefined {
+  return problems.length > 0 ? [...problems, ...(hint ? [hint] : [])].join('\n') : undefined;
+}
+
+function find(lines: readonly string[], pattern: string): string | undefined {
+  // As in the course's scripts, a pattern matches from the start of a line.
+  const expression = new RegExp(`^(?:${pattern})`);
+  return lines.find((line) => expression.test(line));
+}
+
+/** Why the test fails, or undefined if it passes. */
+export function judgeConsole(test: RubricTest, lines: readonly string[]): string | undefined {
+  const missing = (test.expect ?? []).filter((pattern) => find(lines, pattern) === undefined);
+  const unwanted = (test.reject ?? []).flatMap((pattern) => find(lines, pattern) ?? []);
+  return withHint(test, [
+    ...missing.map((pattern) => `MISSING '${quoteLine(pattern)}'`),
+    ...unwanted.map((line) => `UNEXPECTED '${quoteLine(line)}'`),
+  ]);
+}
+
+/** `text` is undefined if the file is missing. */
+export function judgeFile(test: RubricTest, text: string | undefined): string | undefined {
+  if (text === undefined) return withHint(test, [`Cannot read ${test.file}`]);
+  const matches = (pattern: string): boolean => new RegExp(pattern).test(text.trim());
+  return withHint(test, [
+    ...(test.expect ?? [])
+      .filter((pattern) => !matches(pattern))
+      .map((it) => `${test.file} does not match '${quoteLine(it)}'`),
+    ...(test.reject ?? []).filter(matches).map((it) => `${test.file} must not match '${quoteLine(it)}'`),
+  ]);
+}
+
+export function judgeDeep(test: RubricTest, results: readonly DeepResult[]): string | undefined {
+  const failed = results.find(({ name, status }) => name === test.deep && status === 'fail');
+  return failed && withHint(test, [`Expected: ${failed.expected}`, `Saw: ${plainText(failed.saw)}`]);
+}

@@ -1,0 +1,201 @@
+// Drives xv6's shell as a person would: waits for the prompt, types a line, and waits again.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { TICKS_PER_SECOND } from '../../core/clock.js';
+import { UserError } from '../../core/errors.js';
+import { Listeners } from '../../core/listeners.js';
+import type { Machine, Snapshot, Stop } from '../../core/machine.js';
+import { createMachine, type MachineChoices, type System } from '../checkout/system.js';
+import { Diagnoser, type DiagnoserState } from '../diagnose/diagnoser.js';
+import type { Explanation } from '../diagnose/explanation.js';
+import { formatExplanation } from '../diagnose/explanation-text.js';
+import type { Ending, Verdict } from './ending.js';
+import { Exchange } from './exchange.js';
+import { BOOT_LIMITS, DEFAULT_LIMITS, type Limits, limitReached } from './limits.js';
+import { Recorder, type RecorderMark } from './recording/recorder.js';
+
+export interface Outcome extends Verdict {
+  /** What the guest printed, without the echo of the command and the next prompt. Not filtered. */
+  output: string;
+  /** Instructions taken. */
+  steps: number;
+}
+
+export interface ShellSessionOptions extends MachineChoices {
+  /** Makes the command in progress throw. */
+  signal?: AbortSignal;
+}
+
+export interface ShellSessionSnapshot {
+  readonly machine: Snapshot;
+  readonly printed: string;
+  readonly lastEnding: Ending | undefined;
+  readonly recorder: RecorderMark;
+  readonly diagnoser: DiagnoserState;
+}
+
+/** The guest is looked at at least this often, at places that depend on nothing but the guest. */
+const STRETCH_STEPS = 1 << 22;
+
+/** How long the machine keeps the thread. */
+const BURST_MS = 30;
+
+export class ShellSession {
+  readonly machine: Machine;
+  private readonly recorder: Recorder;
+  /** The machine has given up the thread for a moment, or a command has ended: the time to show output. */
+  readonly onYield = new Listeners<[]>();
+  private readonly diagnoser: Diagnoser;
+  private readonly signal: AbortSignal | undefined;
+  /** All before the present exchange, one letter for each byte. */
+  private earlier = '';
+  private exchange: Exchange;
+  /** Undefined before the boot, and while a command runs. */
+  private lastEnding: Ending | undefined;
+
+  /** The machine is at reset, on a scratch copy of the disk, until `boot`. */
+  constructor(system: System, options: ShellSessionOptions = {}) {
+    this.machine = createMachine(system, options);
+    this.recorder = new Recorder(this.machine, [system.disk]);
+    this.diagnoser = new Diagnoser(this.machine, { disk: system.disk, log: this.recorder.log });
+    this.signal = options.signal;
+    this.exchange = new Exchange(this.machine);
+    this.machine.onOutput.add((byte) => this.exchange.add(byte));
+  }
+
+  /** Every byte that the guest has printed. */
+  get console(): Uint8Array {
+    return Buffer.from(this.earlier + this.exchange.printed, 'latin1');
+  }
+
+  /** Runs to the first prompt. */
+  boot(limits: Partial<Limits> = {}): Promise<Outcome> {
+    return this.converse(undefined, { ...BOOT_LIMITS, ...limits });
+  }
+
+  /** Types one line at the prompt, and runs to the next. `onOutput` gets the outcome's `output` as it comes. */
+  async run(command: string, limits: Partial<Limits> = {}, onOutput?: (bytes: Uint8Array) => void): Promise<Outcome> {
+    if (this.lastEnding !== 'prompt')
+      throw new UserError('xv6 is not at its prompt; await the last command, or after a failure go back to a snapshot');
+    if (/[\r\n]/.test(command)) throw new UserError('a command is one line; give each line as a command of its own');
+    return this.converse(command, { ...DEFAULT_LIMITS, ...limits }, onOutput);
+  }
+
+  /** What went wrong lately, if the machine shows anything. A process that was killed counts, though the prompt is back. */
+  explain(): Explanation | undefined {
+    return this.diagnoser.explain({ hung: this.lastEnding !== 'prompt' && this.lastEnding !== 'exit' });
+  }
+
+  /** A recording of all so far. `summary` says in a line what went wrong, if anything did. */
+  record(summary?: string, explanation?: Explanation): Uint8Array {
+    if (summary === undefined) return this.recorder.serialise();
+    const at = explanation?.step ?? this.failureStep();
+    return this.recorder.serialise({ at, summary, explanation: explanation && formatExplanation(explanation) });
+  }
+
+  save(): ShellSessionSnapshot {
+    const printed = this.earlier + this.exchange.printed;
+    return {
+      machine: this.machine.save(),
+      printed,
+      lastEnding: this.lastEnding,
+      recorder: this.recorder.mark(),
+      diagnoser: this.diagnoser.save(),
+    };
+  }
+
+  /** The console and the recording go back too. */
+  restore(snapshot: ShellSessionSnapshot): void {
+    this.machine.restore(snapshot.machine);
+    this.recorder.rewind(snapshot.recorder);
+    this.diagnoser.restore(snapshot.diagnoser);
+    this.earlier = snapshot.printed;
+    this.lastEnding = snapshot.lastEnding;
+    this.exchange = new Exchange(this.machine);
+  }
+
+  /** Where a debugger sees most: inside the panic, at the failing command's last words, or in the hang. */
+  private failureStep(): number {
+    const { exchange, lastEnding, machine } = this;
+    if (lastEnding === 'prompt') return exchange.lastLineStep;
+    return (lastEnding === 'panic' && exchange.panic?.step) || machine.steps;
+  }
+
+  private async converse(
+    command: string | undefined,
+    limits: Limits,
+    onOutput?: (bytes: Uint8Array) => void,
+  ): Promise<Outcome> {
+    const { machine } = this;
+    const typed = Buffer.from(command === undefined ? '' : `${command}\n`);
+    const start = machine.steps;
+    this.earlier += this.exchange.printed;
+    this.exchange = new Exchange(machine, typed.toString('latin1'));
+    this.lastEnding = undefined;
+    const chunks: Uint8Array[] = [];
+    const flushOutput = (all = false): void => {
+      const chunk = this.exchange.take(all);
+      if (chunk.length > 0) {
+        chunks.push(chunk);
+        onOutput?.(chunk);
+      }
+      this.onYield.emit();
+    };
+    if (typed.length > 0) machine.input({ type: 'keys', bytes: typed });
+    const verdict = await this.runToVerdict(limits, /&\s*$/.test(command ?? ''), flushOutput);
+    this.lastEnding = verdict.ending;
+    flushOutput(verdict.ending !== 'prompt');
+    return { ...verdict, output: Buffer.concat(chunks).toString(), steps: machine.steps - start };
+  }
+
+  private async runToVerdict(limits: Limits, inBackground: boolean, flushOutput: () => void): Promise<Verdict> {
+    const { machine, exchange } = this;
+    const [start, startTicks] = [machine.steps, machine.clock.now];
+    let [idleTicks, lastProgress] = [0, start];
+    for (let burstEnd = 0; ; ) {
+      if (performance.now() >= burstEnd) {
+        flushOutput();
+        await nextTurn();
+        this.signal?.throwIfAborted();
+        burstEnd = performance.now() + BURST_MS;
+      }
+      const stop = machine.run(Math.min(STRETCH_STEPS, start + limits.steps - machine.steps));
+      // A job in the background may go on printing after the prompt.
+      if (inBackground && exchange.sawPrompt) return { ending: 'prompt' };
+      const verdict = this.judge(stop);
+      if (verdict) return verdict;
+      if (this.diagnoser.quietSeconds === 0) lastProgress = machine.steps;
+      if (stop.reason === 'idle') {
+        const before = machine.clock.now;
+        if (!machine.skipToNextAlarm()) return this.judgeStuck();
+        idleTicks += machine.clock.now - before;
+      }
+      const used: Limits = {
+        steps: machine.steps - start,
+        silentSteps: machine.steps - exchange.lastOutput.steps,
+        stalledSteps: machine.steps - lastProgress,
+        seconds: (machine.clock.now - startTicks) / TICKS_PER_SECOND,
+        idleSeconds: idleTicks / TICKS_PER_SECOND,
+        outputBytes: exchange.printed.length,
+      };
+      const reason = limitReached(used, limits);
+      if (reason) return { ending: 'timeout', reason };
+    }
+  }
+
+  private judge(stop: Stop): Verdict | undefined {
+    const { machine, exchange } = this;
+    if (stop.reason === 'exit') return { ending: 'exit', reason: `the machine powered off with status ${stop.code}` };
+    // A file can hold "$ " too. The real prompt is followed by silence.
+    const settled = stop.reason === 'idle' || machine.steps - exchange.lastOutput.steps >= STRETCH_STEPS;
+    if (settled && exchange.endsInPrompt && machine.unreadKeys === 0) return { ending: 'prompt' };
+    return this.diagnoser.isStuck() ? this.judgeStuck() : undefined;
+  }
+
+  /** The console tells why a guest will do no more. */
+  private judgeStuck(): Verdict {
+    const { panic, sawPrompt } = this.exchange;
+    if (panic) return { ending: 'panic', reason: panic.line };
+    // A kernel that traces its system calls prints after the prompt.
+    return sawPrompt ? { ending: 'prompt' } : { ending: 'hang', reason: 'no progress is possible' };
+  }
+}

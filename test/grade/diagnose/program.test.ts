@@ -1,0 +1,94 @@
+// The DWARF reader, against binutils on every instruction of real code.
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { afterAll, expect, test } from 'vitest';
+import { readSections } from '../../../core/elf/symbols.js';
+import { Program } from '../../../grade/diagnose/program.js';
+import { systemCallNames } from '../../../grade/diagnose/system-calls.js';
+import { PACKAGE_ROOT } from '../../../grade/host/package.js';
+import { crossTool } from './faulty-kernel.js';
+
+const XV6 = join(PACKAGE_ROOT, 'xv6');
+const folder = mkdtempSync(join(tmpdir(), 'xv6lab-dwarf-'));
+afterAll(() => rmSync(folder, { recursive: true }));
+
+function compile(flags) {
+  const path = join(folder, flags.replaceAll(' ', ''));
+  const fixed = '-I. -O2 -mcmodel=medany -ffreestanding -fno-pie -nostdlib -static -fno-asynchronous-unwind-tables';
+  const link = '-Wl,--unresolved-symbols=ignore-all,-e,0,--build-id=none,-Ttext=0x10000';
+  const words = `${fixed} ${link} ${flags} kernel/sched.c kernel/hart.c`.split(' ');
+  execFileSync(crossTool('gcc'), [...words, '-o', path], { cwd: XV6, stdio: 'pipe' });
+  return path;
+}
+
+function instructionsOf(program) {
+  return program.symbols
+    .filter(({ kind }) => kind === 'function')
+    .flatMap(({ address, size }) => {
+      const addresses = [];
+      for (let at = address; at < address + BigInt(size); at += BigInt(program.instructionAt(at).length))
+        addresses.push(at);
+      return addresses;
+    });
+}
+
+// Without the assembler's help, GCC writes the line table itself, in exactly the version asked for.
+test.each([
+  ['-gdwarf-2 -gno-as-loc-support', 2],
+  ['-gdwarf-3', 3],
+  ['-gdwarf-4', 4],
+  ['-gdwarf-5', 5],
+])('%s gives the functions, lines and variables', (flags, version) => {
+  const path = compile(flags);
+  const file = readFileSync(path);
+  const { bytes } = readSections(file).find(({ name }) => name === '.debug_line');
+  expect(bytes[4]).toBe(version);
+
+  const program = Program.of(file);
+  const addresses = instructionsOf(program);
+  const input = addresses.map((address) => address.toString(16)).join('\n');
+  const wanted = execFileSync(crossTool('addr2line'), ['-fisa', '-e', path], { input, encoding: 'utf8' })
+    .replace(/ \(discriminator \d+\)/g, '')
+    .split(/^0x\w+\n/m)
+    .slice(1);
+  const frames = addresses.map((address) => program.describe(address));
+  const lineOf = (frame) => `${frame.function}\n${frame.file.replace(/^kernel\//, '')}:${frame.line}\n`;
+  expect(frames.map((calls) => calls.map(lineOf).join(''))).toEqual(wanted);
+  expect(frames.some((calls) => calls.length > 2)).toBe(true);
+
+  const harts = program.variables().find(({ name }) => name === 'harts');
+  expect([harts.address, harts.size]).toEqual([
+    Number(program.symbolNamed('harts').address),
+    program.symbolNamed('harts').size,
+  ]);
+  const inside = harts.address + (3 * harts.size) / 8 + 24 + 16 + 8;
+  expect(harts.around(inside).at(-1).name).toBe('harts[3].idle_loop.s[1]');
+});
+
+test("system calls are named from the kernel's table", () => {
+  const names = systemCallNames(Program.of(readFileSync(join(XV6, 'prebuilt/kernel'))));
+  const defined = readFileSync(join(XV6, 'kernel/syscall.h'), 'utf8').matchAll(/#define SYS_(\w+) (\d+)/g);
+  expect(names).toEqual(new Map(Array.from(defined, ([, name, number]) => [Number(number), name])));
+});
+
+test('damaged debug info costs lines, and never the function or an exception', () => {
+  const intact = readFileSync(compile('-gdwarf-5'));
+  const { address } = Program.of(intact).symbolNamed('sched_timer');
+  const damage = fc.array(fc.tuple(fc.nat(), fc.nat(), fc.nat(255)), { minLength: 1, maxLength: 40, size: 'max' });
+  const check = (changes) => {
+    const file = Buffer.from(intact);
+    const sections = readSections(file).filter(({ name }) => name.startsWith('.debug'));
+    for (const [which, at, byte] of changes) {
+      const { bytes } = sections[which % sections.length];
+      bytes[at % bytes.length] = byte;
+    }
+    const program = Program.of(file);
+    program.frameRuleAt(address + 8n);
+    for (const variable of program.variables()) variable.around(variable.address + 8);
+    expect(program.describe(address + 8n).at(-1).function).toBe('sched_timer');
+  };
+  fc.assert(fc.property(damage, check), { seed: 7, numRuns: 150 });
+});
