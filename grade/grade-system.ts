@@ -13,10 +13,10 @@ import { judgeDeep, judgeFile } from './rubric/judge.js';
 import type { Rubric, RubricRun, RubricTest } from './rubric/rubric.js';
 import type { Artifact } from './run/artifact.js';
 import { DEFAULT_LIMITS } from './run/limits.js';
-import { onThread } from './run/worker-thread.js';
+import { JobThreads } from './run/worker-thread.js';
 
-const bootOnThread = onThread<BootJob, BootResult, BootProgress>('grade/rubric/boot-thread.js');
-const deepChecksOnThread = onThread<DeepJob, DeepJobResult>('grade/deep/deep-thread.js');
+export const bootThreads = new JobThreads<BootJob, BootResult, BootProgress>('grade/rubric/boot-thread.js');
+const deepThreads = new JobThreads<DeepJob, DeepJobResult>('grade/deep/deep-thread.js');
 
 export interface GradeSystemOptions extends MachineChoices {
   /** The decoded text of each file that the rubric checks (see `checkedFiles`). A missing file has no entry. */
@@ -85,7 +85,7 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     signal.throwIfAborted();
     const start = performance.now();
     emit({ type: 'run-started', run: run.name, seed });
-    const booted = await bootOnThread(
+    const booted = await bootThreads.run(
       { system, run, tests, seed },
       {
         backstopSeconds,
@@ -112,7 +112,7 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     emit({ type: 'deep-started' });
     const headers = Object.fromEntries(DEEP_HEADERS.map((path) => [path, files[path] ?? '']));
     const job = { system, headers, seed: seeds[0], only: options.deep ? undefined : scored };
-    const checked = await deepChecksOnThread(job, { backstopSeconds, signal });
+    const checked = await deepThreads.run(job, { backstopSeconds, signal });
     for (const test of rubric.tests) if (test.deep !== undefined) finish(test, judgeDeep(test, checked.results));
     emit({ type: 'deep-finished', results: checked.results });
     return checked;

@@ -54,9 +54,13 @@ function followProgress(session: ShellSession, report: (progress: BootProgress) 
   });
 }
 
-export async function runBoot(job: BootJob, onProgress: (progress: BootProgress) => void): Promise<BootResult> {
+export async function runBoot(
+  job: BootJob,
+  onProgress: (progress: BootProgress) => void,
+  signal?: AbortSignal,
+): Promise<BootResult> {
   const { system, run, tests, seed } = job;
-  const session = new ShellSession(system, { seed });
+  const session = new ShellSession(system, { seed, signal });
   const notices: string[] = [];
   session.machine.onNotice.add((text) => notices.push(text));
   followProgress(session, onProgress);

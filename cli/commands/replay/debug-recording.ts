@@ -8,7 +8,7 @@ import { shellQuote } from '../../../grade/host/shell-quote.js';
 import { plainText } from '../../../grade/host/terminal-filter.js';
 import { machineOf } from '../../../grade/run/recording/player.js';
 import type { Recording } from '../../../grade/run/recording/recording-format.js';
-import { onThread } from '../../../grade/run/worker-thread.js';
+import { JobThreads } from '../../../grade/run/worker-thread.js';
 import { nodeLoop } from '../../host/event-loop.js';
 import { type GdbOptions, gdbEndpoints } from '../../host/gdb-options.js';
 import { GuestPrinter } from '../../host/guest-printer.js';
@@ -34,7 +34,7 @@ export async function debugRecording(recording: Recording, options: GdbOptions):
   const { failure } = recording;
   const stopAt = failure?.at ?? recording.steps;
   // gdb's machine stops short of the end, so another one checks beside it that the run is the recorded one.
-  const checked = onThread<Recording, void>('grade/run/recording/replay-thread.js')(recording);
+  const checked = new JobThreads<Recording, void>('grade/run/recording/replay-thread.js').run(recording);
   await Promise.all([gdb.play(recording, stopAt), checked]).finally(() => printer.finish());
   const commands: string[] = [];
   for (const endpoint of endpoints) commands.push((await gdb.listen(endpoint)).command);
