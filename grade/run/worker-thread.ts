@@ -93,7 +93,10 @@ export class JobThreads<Job, Result, Progress = never> {
         reject(new Error('a worker thread ended with no result'));
       };
       const receive = (message: FromThread<Result, Progress>): void => {
-        if (message.type === 'progress') return onProgress?.(message.progress);
+        if (message.type === 'progress') {
+          onProgress?.(message.progress);
+          return;
+        }
         detach();
         if (keepThread) this.rest(worker);
         else void worker.terminate();
