@@ -17,6 +17,7 @@ const planSchema = z.object({
   ramBytes: z.int().optional(),
   seed: z.int().optional(),
   seeds: z.int().optional(),
+  deep: z.boolean().optional(),
 });
 export type Plan = z.infer<typeof planSchema>;
 
