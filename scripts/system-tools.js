@@ -23,6 +23,11 @@ const TOOLS = [
   { commands: ['openssl'], apt: 'openssl', brew: 'openssl' },
   { commands: ['zip'], apt: 'zip', brew: 'zip' },
   { commands: ['dtc'], apt: 'device-tree-compiler', brew: 'dtc' },
+  { commands: ['xz'], apt: 'xz-utils', brew: 'xz' },
+  { commands: ['bzip2'], apt: 'bzip2', brew: 'bzip2' },
+  { commands: ['7z'], apt: 'p7zip-full', brew: 'p7zip' },
+  { commands: ['unzip'], apt: 'unzip', brew: 'unzip' },
+  { commands: ['chromium'], apt: 'chromium', brew: 'chromium' },
 ];
 
 /** @param {string} script */
