@@ -6,6 +6,7 @@ import { Interrupt } from '../cpu/privileged.js';
 import { BootRom, ROM_PAYLOAD_AT } from '../devices/boot-rom.js';
 import type { Bus } from '../devices/bus.js';
 import { Clint } from '../devices/clint.js';
+import type { DeviceLogKind } from '../devices/device.js';
 import type { PowerControl } from '../devices/power.js';
 import type { Executable, Segment } from '../elf/executable.js';
 import { RAM_BASE } from '../layout.js';
@@ -20,7 +21,10 @@ export interface BoardParts extends PowerControl {
   harts: readonly Hart[];
   clock: Clock;
   memory: PhysicalMemory;
+  /** Puts a byte on the console. */
   transmit(byte: number): void;
+  sendPacket(frame: Uint8Array): void;
+  log(kind: DeviceLogKind, text: string): void;
   notice(text: string): void;
   yieldToHost(): void;
 }
@@ -36,6 +40,9 @@ export interface Keyboard {
 
 export interface Board {
   keyboard: Keyboard;
+  networkCard?: { receive(frame: Uint8Array): void };
+  /** The flattened device tree that the kernel is given. */
+  deviceTree: Uint8Array;
   /** What a reset puts into RAM besides the kernel. */
   segments: Segment[];
 }
@@ -121,5 +128,9 @@ export function finishBoard(parts: BoardParts, keyboard: Keyboard, root: TreeNod
   const handOver = { start: RAM_BASE, kernelEntry: kernel.entry, deviceTree: isFree ? at : ROM.base + ROM_PAYLOAD_AT };
   bus.attach(CLINT.base, CLINT.size, new Clint(harts, clock));
   bus.attach(ROM.base, ROM.size, new BootRom(handOver, isFree ? undefined : bytes));
-  return { keyboard, segments: isFree ? [{ physicalAddress: at, bytes, memorySize: bytes.length }] : [] };
+  return {
+    keyboard,
+    deviceTree: bytes,
+    segments: isFree ? [{ physicalAddress: at, bytes, memorySize: bytes.length }] : [],
+  };
 }

@@ -10,6 +10,9 @@ export interface Device<State = unknown> {
   reset(): void;
 }
 
+/** QEMU's names for a guest's misuse of a device, and for a feature that is not emulated. */
+export type DeviceLogKind = 'guest_errors' | 'unimp';
+
 /** A wire to an interrupt controller. */
 export type InterruptLine = (raised: boolean) => void;
 

@@ -7,6 +7,8 @@ export interface Disk {
   read(offset: number, into: Uint8Array): void;
   /** The guest is told that the write is done as soon as this returns. */
   write(offset: number, bytes: Uint8Array): void;
+  /** Returns once all writes would survive a crash of the host. A disk in memory has nothing to do. */
+  flush?(): void;
   /** A disk that has these is part of the machine's snapshots. */
   save?(): unknown;
   restore?(state: unknown): void;
