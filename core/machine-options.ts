@@ -15,8 +15,26 @@ export type Pace = 'virtual' | 'wall';
 /** `virt` is the board of the course. `spike` runs ISA test suites, and has no disks. */
 export type BoardName = 'virt' | 'spike';
 
+/** Revision 1 of the `virt` board has no PCIe bridge and no real-time clock. */
+export type BoardRevision = 1 | 2;
+
+/** An e1000 on the PCIe bus. */
+export interface NetworkCardOptions {
+  /** As in `52:54:00:12:34:56`. */
+  mac: string;
+  /** Its device number on bus 0, from 1 to 31. */
+  slot: number;
+}
+
 export interface MachineOptions {
   board?: BoardName;
+  /** Only the replay of an old recording needs any but the latest. */
+  boardRevision?: BoardRevision;
+  networkCard?: NetworkCardOptions | null;
+  /** What the real-time clock shows at the start, in seconds since 1970. The default is the start of 2025. */
+  rtcEpoch?: number;
+  /** A guest that asks for a reset powers off instead, as with QEMU's `-no-reboot`. */
+  rebootPowersOff?: boolean;
   /** An ELF executable linked for 0x80000000. */
   kernel: Uint8Array;
   /** What errors call the kernel. */
@@ -52,6 +70,10 @@ export function withDefaults(options: MachineOptions): Required<MachineOptions> 
   }
   return {
     board: options.board ?? 'virt',
+    boardRevision: options.boardRevision ?? 2,
+    networkCard: options.networkCard ?? null,
+    rtcEpoch: options.rtcEpoch ?? Date.UTC(2025, 0, 1) / 1000,
+    rebootPowersOff: options.rebootPowersOff ?? false,
     kernel: options.kernel,
     kernelName: options.kernelName ?? 'the kernel',
     disks: options.disks ?? [],

@@ -7,6 +7,7 @@ import { DebugPoints } from './cpu/debug-points.js';
 import { type DebugStop, Executor } from './cpu/executor.js';
 import { Hart, type HartState, type Platform } from './cpu/hart.js';
 import { Bus } from './devices/bus.js';
+import type { DeviceLogKind } from './devices/device.js';
 import { type Executable, parseExecutable } from './elf/executable.js';
 import { UserError } from './errors.js';
 import { hex } from './hex.js';
@@ -62,11 +63,16 @@ export class Machine {
   /** For reading. Write through `input`, so that the change is recorded. */
   readonly memory: PhysicalMemory;
   readonly bus = new Bus();
+  readonly board: Board;
   readonly debugPoints: DebugPoints;
   readonly translator: Translator | undefined;
 
   /** Each byte that the guest prints. */
   readonly onOutput = new Listeners<[byte: number]>();
+  /** Each Ethernet frame that the guest sends. */
+  readonly onPacket = new Listeners<[frame: Uint8Array]>();
+  /** The guest misused a device, or asked it for something that is not emulated. */
+  readonly onDeviceLog = new Listeners<[kind: DeviceLogKind, text: string]>();
   /** Something that the user should know about the guest. Each text comes once. */
   readonly onNotice = new Listeners<[text: string]>();
   /** Each input, just before it takes effect at `steps`. */
@@ -78,7 +84,6 @@ export class Machine {
   private readonly guards: PageGuards;
   private readonly executor: Executor;
   private readonly scheduler: Scheduler;
-  private readonly board: Board;
   private readonly notices = new Set<string>();
   private exitCode: number | undefined;
   private pauseRequested = false;
@@ -128,6 +133,8 @@ export class Machine {
       memory,
       harts: this.harts,
       transmit: (byte) => this.onOutput.emit(byte),
+      sendPacket: (frame) => this.onPacket.emit(frame),
+      log: (kind, text) => this.onDeviceLog.emit(kind, text),
       notice: platform.notice,
       yieldToHost: () => this.executor.halt(),
       powerOff: (code) => {
@@ -240,6 +247,9 @@ export class Machine {
     switch (input.type) {
       case 'keys':
         this.board.keyboard.receive(input.bytes);
+        break;
+      case 'packet':
+        this.board.networkCard?.receive(input.bytes);
         break;
       case 'clock':
         this.clock.advance(input.ticks);

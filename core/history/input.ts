@@ -4,6 +4,8 @@
  */
 export type Input =
   | { type: 'keys'; bytes: Uint8Array }
+  /** An Ethernet frame, without its checksum, arrives at the network card. */
+  | { type: 'packet'; bytes: Uint8Array }
   /** Time passes without instructions: it follows the wall clock, or skips an idle spell. */
   | { type: 'clock'; ticks: number }
   | { type: 'reset' }

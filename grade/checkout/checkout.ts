@@ -5,6 +5,7 @@ import { UserError } from '../../core/errors.js';
 import { readTextIfThere } from '../host/files.js';
 import { PACKAGE_ROOT } from '../host/package.js';
 import { plainText } from '../host/terminal-filter.js';
+import type { CheckoutDevices } from './devices.js';
 import { cpusOf, type Edition, editionOf, labOf, ramBytesOf, usesLegacyVirtio } from './makefile-facts.js';
 
 export interface Checkout {
@@ -20,7 +21,10 @@ export interface Checkout {
   readonly cpus: number;
   readonly ramBytes: number | undefined;
   readonly kernelPath: string;
+  /** The disk with xv6's file system. */
   readonly diskPath: string;
+  /** The rest of the machine. Absent until `askMake` has found the options that make passes to QEMU. */
+  readonly devices?: CheckoutDevices;
 }
 
 const BUNDLED_DIRECTORY = join(PACKAGE_ROOT, 'xv6');

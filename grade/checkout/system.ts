@@ -5,11 +5,16 @@ import { Machine } from '../../core/machine.js';
 import type { MachineOptions } from '../../core/machine-options.js';
 import { readUserFile } from '../host/files.js';
 import type { Checkout } from './checkout.js';
+import type { CheckoutDevices } from './devices.js';
 
 /** A built xv6 and the machine that it wants. Plain data, which can go to a worker; the bytes are never changed. */
 export interface System {
   readonly kernel: Uint8Array;
+  /** The disk with xv6's file system. */
   readonly disk: Uint8Array;
+  /** The images of `devices.otherDisks`, in their order. */
+  readonly otherDisks?: readonly Uint8Array[];
+  readonly devices?: CheckoutDevices;
   readonly legacyVirtio: boolean;
   readonly cpus: number;
   readonly ramBytes?: number;
@@ -23,14 +28,24 @@ export interface MachineChoices {
 }
 
 /** Reads what a build left in the checkout. */
-export function loadSystem({ kernelPath, diskPath, legacyVirtio, cpus, ramBytes }: Checkout): System {
-  const missing = [kernelPath, diskPath].find((path) => !existsSync(path));
+export function loadSystem({ kernelPath, diskPath, legacyVirtio, cpus, ramBytes, devices }: Checkout): System {
+  const otherPaths = devices?.otherDisks.map(({ path }) => path) ?? [];
+  const missing = [kernelPath, diskPath, ...otherPaths].find((path) => !existsSync(path));
   if (missing) throw new UserError(`${JSON.stringify(missing)} is not built; leave out --no-build, or run make first`);
   const [kernel, disk] = [readUserFile('the kernel', kernelPath), readUserFile('the disk', diskPath)];
-  return { kernel, disk, legacyVirtio, cpus, ramBytes };
+  const otherDisks = otherPaths.map((path) => readUserFile('the disk', path));
+  return { kernel, disk, otherDisks, devices, legacyVirtio, cpus, ramBytes };
 }
 
-/** A machine at reset, on a scratch copy of the disk unless `extra` gives it another. */
+/** The images of all the system's disks, by virtio slot. */
+export function diskImages({ disk, otherDisks, devices }: System): (Uint8Array | undefined)[] {
+  const images: (Uint8Array | undefined)[] = [];
+  images[devices?.diskSlot ?? 0] = disk;
+  for (const [index, { slot }] of devices?.otherDisks.entries() ?? []) images[slot] = otherDisks?.[index];
+  return Array.from(images);
+}
+
+/** A machine at reset, on a scratch copies of the disks unless `extra` gives it others. */
 export function createMachine(
   system: System,
   choices: MachineChoices = {},
@@ -38,7 +53,10 @@ export function createMachine(
 ): Machine {
   return new Machine({
     kernel: system.kernel,
-    disks: [new OverlayDisk(new MemoryDisk(system.disk))],
+    disks: diskImages(system).map((image) => image && new OverlayDisk(new MemoryDisk(image))),
+    networkCard: system.devices?.network?.card,
+    rtcEpoch: system.devices?.rtcEpoch ?? (extra.pace === 'wall' ? Date.now() / 1000 : undefined),
+    rebootPowersOff: system.devices?.rebootPowersOff,
     legacyVirtio: system.legacyVirtio,
     ramBytes: system.ramBytes,
     harts: choices.cpus ?? system.cpus,
