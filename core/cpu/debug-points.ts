@@ -1,4 +1,9 @@
 import { PAGE_OFFSET_MASK } from '../layout.js';
+import type { Hart } from './hart.js';
+import { PC } from './state.js';
+
+/** Called just before a hart runs the instruction at the probe's address. It may read the machine, and not change it. */
+export type Probe = (hart: Hart) => void;
 
 export interface Watchpoint {
   /** Virtual, in whichever address space is current. */
@@ -25,10 +30,11 @@ const unsigned = (address: bigint): bigint => BigInt.asUintN(64, address);
 const overlaps = (point: Watchpoint, start: bigint, length: number): boolean =>
   start < point.address + BigInt(point.length) && point.address < start + BigInt(length);
 
-/** Breakpoints and watchpoints. They live outside guest memory, and never change what the guest does. */
+/** Breakpoints, watchpoints and probes. They live outside guest memory, and never change what the guest does. */
 export class DebugPoints {
   hasBreakpoints = false;
   hasWatchpoints = false;
+  hasProbes = false;
   /** Set for the one step that resumes from a watchpoint. */
   watchpointsMuted = false;
   /** Several owners may want one address, so each is counted. */
@@ -36,6 +42,8 @@ export class DebugPoints {
   /** The low halves of the addresses, which rule out most program counters without a BigInt. */
   private lowHalves = new Set<number>();
   private readonly watchpoints: Watchpoint[] = [];
+  /** By the low half of the address. */
+  private readonly probes = new Map<number, { high: number; probe: Probe }[]>();
 
   constructor(private readonly listener: DebugPointListener) {}
 
@@ -54,6 +62,23 @@ export class DebugPoints {
 
   breaksAt(address: bigint): boolean {
     return this.hasBreakpoints && this.breakpoints.has(unsigned(address));
+  }
+
+  /** A probe is a breakpoint that calls a function and does not stop, which is far cheaper. It stays for good. */
+  addProbe(address: bigint, probe: Probe): void {
+    const [high, low] = [address >> 32n, address].map((half) => Number(BigInt.asIntN(32, half)));
+    this.probes.set(low, [...(this.probes.get(low) ?? []), { high, probe }]);
+    this.hasProbes = true;
+    this.listener.breakpointAdded(address);
+  }
+
+  mayProbeAt(low: number): boolean {
+    return this.probes.has(low);
+  }
+
+  callProbes(hart: Hart): void {
+    const here = this.probes.get(hart.words[PC * 2]);
+    if (here) for (const { high, probe } of here) if (high === hart.words[PC * 2 + 1]) probe(hart);
   }
 
   addWatchpoint(point: Watchpoint): void {

@@ -125,6 +125,7 @@ export class Executor {
 
   private interpret(hart: Hart): boolean {
     const { debugPoints } = this;
+    if (debugPoints.hasProbes && !hart.interruptReady && !this.resumesFromStop(hart)) debugPoints.callProbes(hart);
     const startsBlock =
       debugPoints.hasBreakpoints || debugPoints.hasWatchpoints
         ? this.stepUnlessStopped(hart)
@@ -135,10 +136,13 @@ export class Executor {
     return startsBlock;
   }
 
+  private resumesFromStop(hart: Hart): boolean {
+    return this.reported?.hart === hart.id && this.reported.step === hart.steps + this.stepsInFlight;
+  }
+
   private stepUnlessStopped(hart: Hart): boolean {
     const { debugPoints, reported } = this;
-    const passed =
-      reported?.hart === hart.id && reported.step === hart.steps + this.stepsInFlight ? reported : undefined;
+    const passed = this.resumesFromStop(hart) ? reported : undefined;
     if (
       !passed &&
       !hart.interruptReady &&

@@ -62,7 +62,7 @@ class Explorer {
       if (!instruction || this.steps.length >= this.limit) return { exit: 'jump', pc };
       const unseen = onlyIfExecuted && !profile.wasExecuted(low, instruction.bits);
       if (unseen || debugPoints.breaksAt(pc)) return { exit: 'cold', pc };
-      if (!isTranslatable(instruction, mode)) return { exit: 'interpret', pc };
+      if (!isTranslatable(instruction, mode) || debugPoints.mayProbeAt(low)) return { exit: 'interpret', pc };
       step = new Step(pc, instruction);
       frame.steps.set(low, step);
       this.steps.push(step);
