@@ -79,6 +79,10 @@ export class Machine {
   readonly onInput = new Listeners<[input: Input]>();
   /** A trap was taken: the hart's mode and CSRs are the handler's, and its `pc` is still the trapped one. */
   readonly onTrap = new Listeners<[hart: Hart, fromMode: number]>();
+  /** An `sret` or `mret` has put the hart in user mode. The address that it goes on from is in `x[NEXT_PC]`. */
+  readonly onUserReturn = new Listeners<[hart: Hart]>();
+  /** A hart in user mode starts or stops being the one that runs. Others can change memory only while it is stopped. */
+  readonly onUserRun = new Listeners<[hart: Hart, running: boolean]>();
 
   private readonly kernel: Executable;
   private readonly guards: PageGuards;
@@ -116,6 +120,8 @@ export class Machine {
       stepsInFlight: (hart) => (this.executor.isRunning(hart) ? this.executor.stepsInFlight : 0),
       endTurn: () => this.scheduler.yieldTurn(),
       trapTaken: (hart, fromMode) => this.onTrap.emit(hart, fromMode),
+      returnedToUser: (hart) => this.onUserReturn.emit(hart),
+      userRunChanged: (hart, running) => this.onUserRun.emit(hart, running),
       notice: (text) => this.notice(text),
     };
     this.harts = Array.from({ length: options.harts }, (_, id) => new Hart(id, platform));

@@ -6,7 +6,7 @@ import type { Ram } from '../mmu/ram.js';
 import { type DebugPoints, type Watchpoint, WatchpointHit } from './debug-points.js';
 import type { Hart } from './hart.js';
 import { step } from './interpreter.js';
-import { Status } from './privileged.js';
+import { Mode, Status } from './privileged.js';
 import { PC, SLOT_COUNT, STATUS_GATE } from './state.js';
 
 /** The hart stands before the instruction, which has had no effect yet. */
@@ -112,6 +112,7 @@ export class Executor {
     this.halted = false;
     this.debugStop = undefined;
     this.stepsUntilPoll = STEPS_BETWEEN_POLLS;
+    if (hart.mode === Mode.USER) hart.platform.userRunChanged(hart, true);
   }
 
   private end(hart: Hart): number {
@@ -120,6 +121,7 @@ export class Executor {
     this.interpretedSteps += STEPS_BETWEEN_POLLS - this.stepsUntilPoll + this.words[QUICK_STEPS];
     this.words[QUICK_STEPS] = 0;
     hart.steps += taken;
+    if (hart.mode === Mode.USER) hart.platform.userRunChanged(hart, false);
     return taken;
   }
 

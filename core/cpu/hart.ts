@@ -13,6 +13,8 @@ export interface Platform {
   /** Lets the next hart run once the current instruction is done. */
   endTurn(): void;
   trapTaken(hart: Hart, fromMode: number): void;
+  returnedToUser(hart: Hart): void;
+  userRunChanged(hart: Hart, running: boolean): void;
   notice(text: string): void;
 }
 

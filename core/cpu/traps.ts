@@ -59,6 +59,7 @@ export function returnFromSupervisor(hart: Hart): void {
   const kept = status & ~(Status.SIE | Status.SPP | Status.MPRV);
   x[NEXT_PC] = x[Slot.SEPC];
   hart.enterMode((status >> SPP_SHIFT) & 1, kept | Status.SPIE | (status & Status.SPIE ? Status.SIE : 0));
+  if (hart.mode === Mode.USER) hart.platform.returnedToUser(hart);
 }
 
 export function returnFromMachine(hart: Hart): void {
@@ -67,6 +68,7 @@ export function returnFromMachine(hart: Hart): void {
   const kept = status & ~(Status.MIE | Status.MPP | (mode === Mode.MACHINE ? 0 : Status.MPRV));
   x[NEXT_PC] = x[Slot.MEPC];
   hart.enterMode(mode, kept | Status.MPIE | (status & Status.MPIE ? Status.MIE : 0));
+  if (mode === Mode.USER) hart.platform.returnedToUser(hart);
   if (mode !== Mode.MACHINE && hart.pmp.isUnset) {
     hart.platform.notice('the kernel set no PMP entry, so all access is allowed (QEMU 6 and later would hang here)');
   }

@@ -10,6 +10,9 @@ export const REPORT_VERSION = 1;
 
 const points = z.number().nonnegative();
 
+/** What students may see of a hidden test: whether it passed, or nothing. Left out, they see all. */
+const show = z.enum(['verdict', 'nothing']).optional();
+
 const testSchema = z.object({
   name: z.string(),
   status: z.enum(['passed', 'failed']),
@@ -19,6 +22,7 @@ const testSchema = z.object({
   run: z.string().optional(),
   /** Why it failed, as plain text. */
   message: z.string().optional(),
+  show,
 });
 
 const runSchema = z.object({
@@ -34,6 +38,9 @@ const runSchema = z.object({
   lastLines: z.string().optional(),
   /** Why it went wrong: `text` for people, beside the same facts as data. */
   explanation: explanationSchema.extend({ text: z.string() }).optional(),
+  /** Why lines on the console did not count: the staff's test program was not seen to write them. */
+  forgery: z.string().optional(),
+  show,
 });
 
 export const reportSchema = z.object({
@@ -47,6 +54,8 @@ export const reportSchema = z.object({
   tests: z.array(testSchema),
   runs: z.array(runSchema),
   deep: z.array(deepResultSchema).optional(),
+  /** What staff should look into, such as forged output. Each is a sentence. */
+  flags: z.array(z.string()).optional(),
   /** What differs from one host to the next. */
   host: z
     .object({
