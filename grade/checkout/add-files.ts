@@ -9,7 +9,7 @@ export function withFiles(system: System, files: Iterable<readonly [string, Uint
     let image: DiskImage | undefined;
     for (const [name, content] of files) {
       image ??= DiskImage.open(system.disk);
-      image.addFile(name, typeof content === 'string' ? Buffer.from(content) : content);
+      image.forceFile(name, typeof content === 'string' ? Buffer.from(content) : content);
     }
     return image ? { ...system, disk: image.bytes } : system;
   } catch (error) {

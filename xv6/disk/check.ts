@@ -1,5 +1,5 @@
 // The file system checker.
-import { ENTRY_SIZE, firstDataBlock, InodeType, MAX_FILE_SIZE, ROOT_INODE } from './layout.js';
+import { firstDataBlock, InodeType, ROOT_INODE } from './layout.js';
 import type { Volume } from './volume.js';
 
 export interface Problem {
@@ -20,12 +20,10 @@ export function checkVolume(volume: Volume): Problem[] {
 }
 
 function* checkInodes(volume: Volume, live: number[]): Generator<Problem> {
-  if (volume.inode(ROOT_INODE).type !== InodeType.directory) yield damage('the root is not a directory');
   for (const number of live) {
     const { type, size } = volume.inode(number);
-    if (type > InodeType.device) yield damage(`inode ${number} has unknown type ${type}`);
-    if (size > MAX_FILE_SIZE) yield damage(`inode ${number} claims ${size} bytes`);
-    if (type === InodeType.directory && size % ENTRY_SIZE !== 0) {
+    if (size > volume.maxFileSize) yield damage(`inode ${number} claims ${size} bytes`);
+    if (type === InodeType.directory && size % volume.geometry.entrySize !== 0) {
       yield damage(`directory inode ${number} ends inside an entry`);
     }
   }
@@ -57,8 +55,9 @@ function* checkTree(volume: Volume, live: number[]): Generator<Problem> {
     const seen = new Map<string, number>();
     for (const { name, inode } of volume.entries(directory)) {
       const entry = `${JSON.stringify(name)} in directory inode ${directory}`;
-      if (seen.has(name)) yield damage(`${entry} appears twice`);
-      seen.set(name, inode);
+      // A kernel finds the first, so the second only takes room.
+      if (seen.has(name)) yield leak(`${entry} appears twice`);
+      else seen.set(name, inode);
       if (!liveSet.has(inode)) {
         yield damage(`${entry} names inode ${inode}, which is not in use`);
         continue;

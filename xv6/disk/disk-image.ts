@@ -1,25 +1,16 @@
 // Builds, edits, lists and checks xv6 disk images in memory.
 import { checkVolume, type Problem } from './check.js';
-import {
-  BLOCK_SIZE,
-  DiskError,
-  damaged,
-  firstDataBlock,
-  InodeType,
-  MAX_FILE_SIZE,
-  MAX_NAME_BYTES,
-  planLayout,
-  ROOT_INODE,
-  writeSuperblock,
-} from './layout.js';
-import { footprint, Volume } from './volume.js';
+import { COURSE_GEOMETRY } from './geometry.js';
+import { DiskError, damaged, firstDataBlock, InodeType, planLayout, ROOT_INODE, writeSuperblock } from './layout.js';
+import { Volume } from './volume.js';
 
 export type { Problem } from './check.js';
 export { DiskError, type DiskErrorCode } from './layout.js';
 
 export interface Listing {
   name: string;
-  type: 'directory' | 'file' | 'device';
+  /** `special` is a type that the kernel has added, such as a symbolic link. */
+  type: 'directory' | 'file' | 'device' | 'special';
   inode: number;
   size: number;
 }
@@ -33,27 +24,29 @@ const TYPE_NAMES: Record<number, Listing['type'] | undefined> = {
 /** The largest disk that our kernel mounts. */
 const MAX_BLOCKS = 131_072;
 const MAX_INODES = 1024;
+/** Left free by `forceFile`, for the files that the added program makes. */
+const SPARE_BLOCKS = 100;
 
 const quote = (text: string): string => JSON.stringify(text);
 const components = (path: string): string[] => path.split('/').filter((name) => name !== '');
 
 /** Every method that fails throws a DiskError and leaves the image as it was. */
 export class DiskImage {
-  private constructor(private readonly volume: Volume) {}
+  private constructor(private volume: Volume) {}
 
   /** An empty file system; by default, of the 2022 edition's size. */
   static format({ blocks = 2000, inodes = 200 }: { blocks?: number; inodes?: number } = {}): DiskImage {
     if (!Number.isInteger(inodes) || inodes < 2 || inodes > MAX_INODES) {
       throw new DiskError('bad-size', `the number of inodes must be a whole number from 2 to ${MAX_INODES}`);
     }
-    const layout = planLayout(blocks, inodes);
+    const layout = planLayout(blocks, inodes, COURSE_GEOMETRY.inodeSize);
     if (!Number.isInteger(blocks) || layout.dataBlocks < 1 || blocks > MAX_BLOCKS) {
       const least = layout.bitmapStart + 2;
       throw new DiskError('bad-size', `the number of blocks must be a whole number from ${least} to ${MAX_BLOCKS}`);
     }
-    const bytes = new Uint8Array(blocks * BLOCK_SIZE);
+    const bytes = new Uint8Array(blocks * layout.blockSize);
     writeSuperblock(new DataView(bytes.buffer), layout);
-    const volume = new Volume(bytes);
+    const volume = new Volume(bytes, COURSE_GEOMETRY);
     for (let block = 0; block < firstDataBlock(layout); block++) volume.setUsed(block, true);
     volume.createInode(ROOT_INODE, InodeType.directory);
     for (const name of ['.', '..']) volume.write(ROOT_INODE, volume.withEntry(ROOT_INODE, name, ROOT_INODE));
@@ -62,9 +55,7 @@ export class DiskImage {
 
   /** Works on a copy of `bytes`, in which any transaction left in the log has been finished. */
   static open(bytes: Uint8Array): DiskImage {
-    const volume = new Volume(new Uint8Array(bytes));
-    volume.replayLog();
-    return new DiskImage(volume);
+    return new DiskImage(new Volume(new Uint8Array(bytes)));
   }
 
   /** The image with all edits so far. */
@@ -73,7 +64,7 @@ export class DiskImage {
   }
 
   get freeBytes(): number {
-    return this.volume.freeBlocks().length * BLOCK_SIZE;
+    return this.volume.freeBlocks().length * this.volume.layout.blockSize;
   }
 
   /** Empty for a clean disk. */
@@ -95,12 +86,26 @@ export class DiskImage {
 
   /** Creates a file in an existing directory, or replaces the content of the file that is there. */
   addFile(path: string, content: Uint8Array): void {
-    const names = components(path);
-    const name = names.at(-1) ?? '';
-    validateFile(name, content);
+    this.validateFile(path, content);
     const harm = this.check().find((problem) => problem.severity === 'damage');
     if (harm) throw damaged(harm.message);
+    this.store(path, content);
+  }
 
+  /** `addFile` for a scratch copy: it goes ahead in spite of damage elsewhere, and makes a full disk larger. */
+  forceFile(path: string, content: Uint8Array): void {
+    this.validateFile(path, content);
+    const wanted = this.volume.footprint(content.length) + SPARE_BLOCKS - this.volume.freeBlocks().length;
+    if (wanted > 0) this.volume = this.volume.grownBy(wanted);
+    const { volume } = this;
+    const live = volume.inodeNumbers().filter((number) => volume.inode(number).type !== InodeType.free);
+    for (const number of live) for (const block of volume.blocksOf(number)) volume.setUsed(block, true);
+    this.store(path, content);
+  }
+
+  private store(path: string, content: Uint8Array): void {
+    const names = components(path);
+    const name = names.at(-1) ?? '';
     const { volume } = this;
     const directory = this.resolve(names.slice(0, -1), 'directory');
     if (volume.entries(directory).some((entry) => entry.name === name)) {
@@ -112,7 +117,7 @@ export class DiskImage {
       throw new DiskError('disk-full', `no inode is left on the disk for ${quote(name)}. Add fewer files`);
     }
     const grown = volume.withEntry(directory, name, inode);
-    this.requireRoom(name, footprint(content.length) + this.growth(directory, grown));
+    this.requireRoom(name, volume.footprint(content.length) + this.growth(directory, grown));
     volume.createInode(inode, InodeType.file);
     volume.write(directory, grown);
     volume.write(inode, content);
@@ -125,20 +130,21 @@ export class DiskImage {
 
   /** How many more blocks the inode takes with this content. */
   private growth(inode: number, content: Uint8Array): number {
-    return footprint(content.length) - this.volume.blocksOf(inode).length;
+    return this.volume.footprint(content.length) - this.volume.blocksOf(inode).length;
   }
 
   private requireRoom(name: string, blocks: number): void {
     const free = this.volume.freeBlocks().length;
     if (blocks <= free) return;
-    const need = `${quote(name)} needs ${blocks} KiB and ${free} KiB are free`;
+    const kib = this.volume.layout.blockSize / 1024;
+    const need = `${quote(name)} needs ${blocks * kib} KiB and ${free * kib} KiB are free`;
     throw new DiskError('disk-full', `the disk is full: ${need}. Add fewer or smaller files`);
   }
 
   private typeOf(inode: number): Listing['type'] {
-    const type = TYPE_NAMES[this.volume.inode(inode).type];
-    if (!type) throw damaged(`a directory names inode ${inode}, which is not a file`);
-    return type;
+    const { type } = this.volume.inode(inode);
+    if (type === InodeType.free) throw damaged(`a directory names inode ${inode}, which is not in use`);
+    return TYPE_NAMES[type] ?? 'special';
   }
 
   private resolve(names: string[], wanted: Listing['type']): number {
@@ -154,17 +160,22 @@ export class DiskImage {
     if (type !== wanted) throw new DiskError('wrong-type', `${path} on the disk is a ${type}, not a ${wanted}`);
     return inode;
   }
-}
 
-function validateFile(name: string, content: Uint8Array): void {
-  if (name === '' || name.includes('\0')) throw new DiskError('bad-name', `${quote(name)} cannot be a file name`);
-  const nameBytes = new TextEncoder().encode(name).length;
-  if (nameBytes > MAX_NAME_BYTES) {
-    const limit = `xv6 allows ${MAX_NAME_BYTES}`;
-    throw new DiskError('name-too-long', `the name ${quote(name)} has ${nameBytes} bytes and ${limit}. Shorten it`);
-  }
-  if (content.length > MAX_FILE_SIZE) {
-    const limit = `an xv6 file holds at most ${MAX_FILE_SIZE}`;
-    throw new DiskError('file-too-large', `${quote(name)} has ${content.length} bytes and ${limit}. Strip or split it`);
+  private validateFile(path: string, content: Uint8Array): void {
+    const { maxNameBytes, maxFileSize } = this.volume;
+    const name = components(path).at(-1) ?? '';
+    if (name === '' || name.includes('\0')) throw new DiskError('bad-name', `${quote(name)} cannot be a file name`);
+    const nameBytes = new TextEncoder().encode(name).length;
+    if (nameBytes > maxNameBytes) {
+      const limit = `xv6 allows ${maxNameBytes}`;
+      throw new DiskError('name-too-long', `the name ${quote(name)} has ${nameBytes} bytes and ${limit}. Shorten it`);
+    }
+    if (content.length > maxFileSize) {
+      const limit = `an xv6 file holds at most ${maxFileSize}`;
+      throw new DiskError(
+        'file-too-large',
+        `${quote(name)} has ${content.length} bytes and ${limit}. Strip or split it`,
+      );
+    }
   }
 }

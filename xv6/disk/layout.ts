@@ -1,14 +1,10 @@
-// The xv6 disk format, as every course edition from 2020 to 2025 writes it. kernel/fs.h is its C twin.
+// The areas of an xv6 disk, as every course edition from 2019 to 2025 lays them out. kernel/fs.h says the same in C.
 
-export const BLOCK_SIZE = 1024;
-export const MAGIC = 0x10203040;
+const MAGIC = 0x10203040;
 export const ROOT_INODE = 1;
-export const INODE_SIZE = 64;
-export const DIRECT_BLOCKS = 12;
-export const INDIRECT_BLOCKS = BLOCK_SIZE / 4;
-export const MAX_FILE_SIZE = (DIRECT_BLOCKS + INDIRECT_BLOCKS) * BLOCK_SIZE;
-export const ENTRY_SIZE = 16;
-export const MAX_NAME_BYTES = 14;
+
+/** The course's BSIZE, and then the others that a student may choose. */
+const BLOCK_SIZES = [1024, 512, 2048, 4096, 8192, 16384, 32768, 65536];
 
 export const InodeType = { free: 0, directory: 1, file: 2, device: 3 } as const;
 
@@ -41,42 +37,46 @@ const SUPERBLOCK_FIELDS = [
   'bitmapStart',
 ] as const;
 
-export type Superblock = Record<(typeof SUPERBLOCK_FIELDS)[number], number>;
-
-export const blocksFor = (bytes: number): number => Math.ceil(bytes / BLOCK_SIZE);
+export type Superblock = Record<(typeof SUPERBLOCK_FIELDS)[number] | 'blockSize', number>;
 
 export const firstDataBlock = (layout: Superblock): number => layout.blocks - layout.dataBlocks;
 
-export function planLayout(blocks: number, inodes: number): Superblock {
+/** How many blocks the bitmap has bits for. */
+export const bitmapCapacity = (layout: Superblock): number =>
+  (firstDataBlock(layout) - layout.bitmapStart) * layout.blockSize * 8;
+
+export function planLayout(blocks: number, inodes: number, inodeSize: number, blockSize = BLOCK_SIZES[0]): Superblock {
   const logStart = 2;
   const logBlocks = 30;
   const inodeStart = logStart + logBlocks;
-  const bitmapStart = inodeStart + blocksFor(inodes * INODE_SIZE);
-  const dataBlocks = blocks - bitmapStart - blocksFor(blocks / 8);
-  return { blocks, dataBlocks, inodes, logBlocks, logStart, inodeStart, bitmapStart };
+  const bitmapStart = inodeStart + Math.ceil((inodes * inodeSize) / blockSize);
+  const dataBlocks = blocks - bitmapStart - Math.ceil(blocks / 8 / blockSize);
+  return { blockSize, blocks, dataBlocks, inodes, logBlocks, logStart, inodeStart, bitmapStart };
 }
 
 export function writeSuperblock(view: DataView, layout: Superblock): void {
   [MAGIC, ...SUPERBLOCK_FIELDS.map((field) => layout[field])].forEach((word, index) => {
-    view.setUint32(BLOCK_SIZE + 4 * index, word, true);
+    view.setUint32(layout.blockSize + 4 * index, word, true);
   });
 }
 
+/** The superblock is block 1, so where it is gives the size of a block. */
 export function readSuperblock(view: DataView): Superblock {
-  if (view.byteLength < 2 * BLOCK_SIZE) throw damaged(`it has only ${view.byteLength} bytes`);
-  const word = (index: number): number => view.getUint32(BLOCK_SIZE + 4 * index, true);
-  if (word(0) !== MAGIC) throw damaged('block 1 lacks the file system magic number');
-  const layout = Object.fromEntries(SUPERBLOCK_FIELDS.map((field, index) => [field, word(index + 1)])) as Superblock;
-  if (layout.blocks * BLOCK_SIZE > view.byteLength) {
-    throw damaged(`it is cut short at ${view.byteLength} of ${layout.blocks * BLOCK_SIZE} bytes`);
+  if (view.byteLength < 2 * BLOCK_SIZES[0]) throw damaged(`it has only ${view.byteLength} bytes`);
+  const blockSize = BLOCK_SIZES.find((size) => 2 * size <= view.byteLength && view.getUint32(size, true) === MAGIC);
+  if (!blockSize) throw damaged('block 1 lacks the file system magic number');
+  const fields = SUPERBLOCK_FIELDS.map((field, index) => [field, view.getUint32(blockSize + 4 * (index + 1), true)]);
+  const layout: Superblock = { blockSize, ...Object.fromEntries(fields) };
+  if (layout.blocks * blockSize > view.byteLength) {
+    throw damaged(`it is cut short at ${view.byteLength} of ${layout.blocks * blockSize} bytes`);
   }
   const areasFit =
     layout.logStart >= 2 &&
     layout.logBlocks >= 1 &&
     layout.inodes > ROOT_INODE &&
     layout.logStart + layout.logBlocks <= layout.inodeStart &&
-    layout.inodeStart + blocksFor(layout.inodes * INODE_SIZE) <= layout.bitmapStart &&
-    layout.bitmapStart + blocksFor(layout.blocks / 8) <= firstDataBlock(layout);
+    layout.inodeStart < layout.bitmapStart &&
+    layout.blocks <= bitmapCapacity(layout);
   if (!areasFit) throw damaged('the areas that its superblock describes overlap');
   return layout;
 }

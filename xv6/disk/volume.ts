@@ -1,17 +1,13 @@
 // Blocks, inodes and directory entries of an image, with no notion of paths.
+import { type Geometry, inferGeometry } from './geometry.js';
 import {
-  BLOCK_SIZE,
-  blocksFor,
-  DIRECT_BLOCKS,
+  bitmapCapacity,
   damaged,
-  ENTRY_SIZE,
   firstDataBlock,
-  INDIRECT_BLOCKS,
-  INODE_SIZE,
-  MAX_FILE_SIZE,
-  MAX_NAME_BYTES,
+  InodeType,
   readSuperblock,
   type Superblock,
+  writeSuperblock,
 } from './layout.js';
 
 export interface Inode {
@@ -29,40 +25,62 @@ export interface Entry {
 }
 
 const LINKS_OFFSET = 6;
-const SIZE_OFFSET = 8;
-const POINTERS_OFFSET = 12;
 
-/** The blocks that a file of this size takes, its indirect block included. */
-export function footprint(size: number): number {
-  const blocks = blocksFor(size);
-  return blocks > DIRECT_BLOCKS ? blocks + 1 : blocks;
+/** A block number in an inode: where it is, and how many levels of indirect blocks lie between it and the data. */
+interface Pointer {
+  at: number;
+  depth: number;
 }
 
 export class Volume {
   readonly layout: Superblock;
+  readonly geometry: Geometry;
   private readonly view: DataView;
 
-  constructor(readonly bytes: Uint8Array) {
+  /** Without `geometry` the image is an existing one, and a transaction left in its log is finished. */
+  constructor(
+    readonly bytes: Uint8Array,
+    geometry?: Geometry,
+  ) {
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
     this.layout = readSuperblock(this.view);
+    if (!geometry) this.replayLog();
+    this.geometry = geometry ?? inferGeometry(this.view, this.layout);
   }
 
-  /** Finishes a committed transaction, as a kernel does at boot. Left in the log, it would undo our edits. */
-  replayLog(): void {
-    const { logStart, logBlocks, inodeStart, blocks } = this.layout;
-    const header = logStart * BLOCK_SIZE;
-    const count = this.word(header);
-    if (count >= Math.min(logBlocks, BLOCK_SIZE / 4)) throw damaged(`its log claims to hold ${count} blocks`);
-    for (let slot = 1; slot <= count; slot++) {
-      const home = this.word(header + 4 * slot);
-      if (home < inodeStart || home >= blocks) throw damaged(`its log names block ${home}`);
-      this.block(home).set(this.block(logStart + slot));
+  get maxFileSize(): number {
+    return this.pointers(0).reduce((sum, { depth }) => sum + this.reach(depth), 0) * this.layout.blockSize;
+  }
+
+  get maxNameBytes(): number {
+    return this.geometry.entrySize - this.geometry.nameOffset;
+  }
+
+  /** The blocks that a file of this size takes, its indirect blocks included. */
+  footprint(size: number): number {
+    let [left, total] = [this.blocksFor(size), 0];
+    for (const { depth } of this.pointers(0)) {
+      const held = Math.min(left, this.reach(depth));
+      for (let level = 0; level <= depth; level++) total += Math.ceil(held / this.reach(level));
+      left -= held;
     }
-    this.setWord(header, 0);
+    return total;
   }
 
+  /** A copy with up to `blocks` more data blocks: as many as the bitmap has bits for. */
+  grownBy(blocks: number): Volume {
+    const { layout } = this;
+    const total = Math.min(this.imageBlocks + blocks, bitmapCapacity(layout));
+    const bytes = new Uint8Array(Math.max(total * layout.blockSize, this.bytes.length));
+    bytes.set(this.bytes);
+    const dataBlocks = total - firstDataBlock(layout);
+    writeSuperblock(new DataView(bytes.buffer), { ...layout, blocks: total, dataBlocks });
+    return new Volume(bytes, this.geometry);
+  }
+
+  /** When the files do not fit, the course's mkfs writes on past the end, and its kernel reads them from there. */
   isDataBlock(block: number): boolean {
-    return block >= firstDataBlock(this.layout) && block < this.layout.blocks;
+    return block >= firstDataBlock(this.layout) && block < this.imageBlocks;
   }
 
   isUsed(block: number): boolean {
@@ -70,7 +88,8 @@ export class Volume {
   }
 
   setUsed(block: number, used: boolean): void {
-    if (this.isUsed(block) !== used) this.bytes[this.bitmapByte(block)] ^= 1 << (block % 8);
+    if (block < this.layout.blocks && this.isUsed(block) !== used)
+      this.bytes[this.bitmapByte(block)] ^= 1 << (block % 8);
   }
 
   freeBlocks(): number[] {
@@ -90,68 +109,77 @@ export class Volume {
     return {
       type: this.view.getUint16(at, true),
       links: this.view.getUint16(at + LINKS_OFFSET, true),
-      size: this.word(at + SIZE_OFFSET),
+      size: this.word(at + this.geometry.sizeOffset),
     };
   }
 
   /** Makes a free inode an empty file or directory with one link. */
   createInode(number: number, type: number): void {
+    const { inodeSize, sizeOffset, pointersOffset } = this.geometry;
     const at = this.inodeOffset(number);
-    this.bytes.fill(0, at, at + INODE_SIZE);
+    this.bytes.fill(0, at, at + inodeSize);
+    // Fields that a kernel has added, such as permissions, are taken from the first file that mkfs made.
+    const model = this.inodeNumbers().find((other) => this.inode(other).type === InodeType.file);
+    if (model) this.bytes.copyWithin(at, this.inodeOffset(model), this.inodeOffset(model) + pointersOffset);
     this.view.setUint16(at, type, true);
     this.view.setUint16(at + LINKS_OFFSET, 1, true);
+    this.setWord(at + sizeOffset, 0);
   }
 
   /** Every block number that the inode holds, valid or not. */
   blocksOf(number: number): number[] {
-    const words = (at: number, length: number): number[] => Array.from({ length }, (_, i) => this.word(at + 4 * i));
-    const held = words(this.inodeOffset(number) + POINTERS_OFFSET, DIRECT_BLOCKS + 1);
-    const indirect = held[DIRECT_BLOCKS];
-    if (this.isDataBlock(indirect)) held.push(...words(indirect * BLOCK_SIZE, INDIRECT_BLOCKS));
-    return held.filter((block) => block !== 0);
+    const held: number[] = [];
+    const visit = ({ at, depth }: Pointer): void => {
+      const block = this.word(at);
+      // The limit ends a walk through indirect blocks that point at each other.
+      if (block === 0 || held.push(block) > this.imageBlocks) return;
+      if (depth > 0 && this.isDataBlock(block)) this.pointersIn(block, depth).forEach(visit);
+    };
+    this.pointers(number).forEach(visit);
+    return held;
   }
 
   read(number: number): Uint8Array {
     const { size } = this.inode(number);
-    if (size > MAX_FILE_SIZE) throw damaged(`inode ${number} claims ${size} bytes`);
-    const content = new Uint8Array(blocksFor(size) * BLOCK_SIZE);
-    for (let index = 0; index < blocksFor(size); index++) {
-      const block = this.blockAt(number, index);
-      if (block !== 0) content.set(this.block(block), index * BLOCK_SIZE);
-    }
+    if (size > Math.min(this.maxFileSize, this.bytes.length)) throw damaged(`inode ${number} claims ${size} bytes`);
+    const content = new Uint8Array(this.blocksFor(size) * this.layout.blockSize);
+    const follow = (at: number): number => {
+      const block = this.word(at);
+      if (block !== 0 && !this.isDataBlock(block)) throw damaged(`inode ${number} points at block ${block}`);
+      return block;
+    };
+    this.walk(this.pointers(number), 0, size, follow, (block, offset) => content.set(block, offset));
     return content.subarray(0, size);
   }
 
   /** Replaces the inode's content. The caller has made sure that it fits. */
   write(number: number, content: Uint8Array): void {
-    for (const block of this.blocksOf(number)) this.setUsed(block, false);
-    const at = this.inodeOffset(number);
-    this.bytes.fill(0, at + POINTERS_OFFSET, at + INODE_SIZE);
-    this.setWord(at + SIZE_OFFSET, content.length);
+    for (const block of this.blocksOf(number)) if (this.isDataBlock(block)) this.setUsed(block, false);
+    for (const { at } of this.pointers(number)) this.setWord(at, 0);
+    this.setWord(this.inodeOffset(number) + this.geometry.sizeOffset, content.length);
 
     const free = this.freeBlocks();
     let taken = 0;
-    const allocateAt = (pointer: number): number => {
+    const allocate = (at: number): number => {
       const block = free[taken++];
       this.setUsed(block, true);
       this.block(block).fill(0);
-      this.setWord(pointer, block);
+      this.setWord(at, block);
       return block;
     };
-    let pointer = at + POINTERS_OFFSET;
-    for (let index = 0; index < blocksFor(content.length); index++, pointer += 4) {
-      if (index === DIRECT_BLOCKS) pointer = allocateAt(pointer) * BLOCK_SIZE;
-      this.block(allocateAt(pointer)).set(content.subarray(index * BLOCK_SIZE, (index + 1) * BLOCK_SIZE));
-    }
+    this.walk(this.pointers(number), 0, content.length, allocate, (block, offset) =>
+      block.set(content.subarray(offset, offset + block.length)),
+    );
   }
 
   /** Every slot of a directory, used or not. */
   slots(directory: number): Entry[] {
+    const { entrySize, nameOffset } = this.geometry;
     const content = this.read(directory);
     const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
-    return Array.from({ length: Math.floor(content.length / ENTRY_SIZE) }, (_, index) => {
-      const offset = index * ENTRY_SIZE;
-      const [name] = decoder.decode(content.subarray(offset + 2, offset + 2 + MAX_NAME_BYTES)).split('\0');
+    return Array.from({ length: Math.floor(content.length / entrySize) }, (_, index) => {
+      const offset = index * entrySize;
+      const [name] = decoder.decode(content.subarray(offset + nameOffset, offset + entrySize)).split('\0');
       return { name, inode: content[offset] | (content[offset + 1] << 8), offset };
     });
   }
@@ -162,38 +190,90 @@ export class Volume {
 
   /** What the directory would hold with one more entry. */
   withEntry(directory: number, name: string, inode: number): Uint8Array {
+    const { entrySize, nameOffset } = this.geometry;
     const old = this.read(directory);
     const offset = this.slots(directory).find((slot) => slot.inode === 0)?.offset ?? old.length;
-    const content = new Uint8Array(Math.max(old.length, offset + ENTRY_SIZE));
+    const content = new Uint8Array(Math.max(old.length, offset + entrySize));
     content.set(old);
-    content.fill(0, offset, offset + ENTRY_SIZE);
-    content.set([inode & 0xff, inode >> 8, ...new TextEncoder().encode(name)], offset);
+    content.fill(0, offset, offset + entrySize);
+    content.set([inode & 0xff, inode >> 8], offset);
+    content.set(new TextEncoder().encode(name), offset + nameOffset);
     return content;
   }
 
-  /** Zero for a hole. */
-  private blockAt(number: number, index: number): number {
-    const follow = (pointer: number): number => {
-      const block = this.word(pointer);
-      if (block !== 0 && !this.isDataBlock(block)) throw damaged(`inode ${number} points at block ${block}`);
-      return block;
-    };
-    const block = follow(this.inodeOffset(number) + POINTERS_OFFSET + 4 * Math.min(index, DIRECT_BLOCKS));
-    if (index < DIRECT_BLOCKS || block === 0) return block;
-    return follow(block * BLOCK_SIZE + 4 * (index - DIRECT_BLOCKS));
+  private get imageBlocks(): number {
+    return Math.floor(this.bytes.length / this.layout.blockSize);
+  }
+
+  /** Finishes a committed transaction, as a kernel does at boot. Left in the log, it would undo our edits. */
+  private replayLog(): void {
+    const { logStart, logBlocks, inodeStart, blocks, blockSize } = this.layout;
+    const header = logStart * blockSize;
+    const count = this.word(header);
+    if (count >= Math.min(logBlocks, blockSize / 4)) throw damaged(`its log claims to hold ${count} blocks`);
+    for (let slot = 1; slot <= count; slot++) {
+      const home = this.word(header + 4 * slot);
+      if (home < inodeStart || home >= blocks) throw damaged(`its log names block ${home}`);
+      this.block(home).set(this.block(logStart + slot));
+    }
+    this.setWord(header, 0);
+  }
+
+  /** Calls `use` on a file's data blocks from byte `start` to `end`. `follow` gives a pointer's block, or 0 for a hole. */
+  private walk(
+    pointers: Pointer[],
+    start: number,
+    end: number,
+    follow: (at: number) => number,
+    use: (block: Uint8Array, offset: number) => void,
+  ): void {
+    let offset = start;
+    for (const { at, depth } of pointers) {
+      if (offset >= end) return;
+      const block = follow(at);
+      if (block !== 0 && depth === 0) use(this.block(block), offset);
+      else if (block !== 0) this.walk(this.pointersIn(block, depth), offset, end, follow, use);
+      offset += this.reach(depth) * this.layout.blockSize;
+    }
+  }
+
+  private pointers(number: number): Pointer[] {
+    const { pointersOffset, directBlocks, indirectLevels } = this.geometry;
+    return Array.from({ length: directBlocks + indirectLevels }, (_, index) => ({
+      at: this.inodeOffset(number) + pointersOffset + 4 * index,
+      depth: Math.max(index + 1 - directBlocks, 0),
+    }));
+  }
+
+  /** The pointers in an indirect block that was reached at `depth`. */
+  private pointersIn(block: number, depth: number): Pointer[] {
+    const { blockSize } = this.layout;
+    return Array.from({ length: blockSize / 4 }, (_, index) => ({
+      at: block * blockSize + 4 * index,
+      depth: depth - 1,
+    }));
+  }
+
+  /** How many data blocks a pointer of this depth can lead to. */
+  private reach(depth: number): number {
+    return (this.layout.blockSize / 4) ** depth;
+  }
+
+  private blocksFor(bytes: number): number {
+    return Math.ceil(bytes / this.layout.blockSize);
   }
 
   private inodeOffset(number: number): number {
     if (number >= this.layout.inodes) throw damaged(`a directory names inode ${number}, which does not exist`);
-    return this.layout.inodeStart * BLOCK_SIZE + number * INODE_SIZE;
+    return this.layout.inodeStart * this.layout.blockSize + number * this.geometry.inodeSize;
   }
 
   private bitmapByte(block: number): number {
-    return this.layout.bitmapStart * BLOCK_SIZE + (block >> 3);
+    return this.layout.bitmapStart * this.layout.blockSize + (block >> 3);
   }
 
   private block(number: number): Uint8Array {
-    return this.bytes.subarray(number * BLOCK_SIZE, (number + 1) * BLOCK_SIZE);
+    return this.bytes.subarray(number * this.layout.blockSize, (number + 1) * this.layout.blockSize);
   }
 
   private word(offset: number): number {
