@@ -15,6 +15,11 @@ const SHARED_PARTS: Part[] = [
 ];
 const TWO_FILES: Part = ['two files', 10, 'test mmap two files: OK'];
 
+const PARTS_OF_2019: Part[] = [
+  ['mmap_test', 40, 'mmap_test OK'],
+  ['fork_test', 40, 'fork_test OK'],
+];
+
 const PARTS_FROM_2020: Part[] = [
   ['mmap f', 20, 'test mmap f: OK'],
   ...SHARED_PARTS,
@@ -32,7 +37,7 @@ const PARTS_FROM_2024: Part[] = [
   ['read_only_write', 10, 'test writes to read-only mapped memory: OK'],
 ];
 
-// docs/students/grading.md sets these beside what real solutions use.
+// docs/staff/rubrics.md sets these limits beside what real solutions use.
 const MMAPTEST: RubricRun = {
   name: 'mmaptest',
   commands: ['mmaptest'],
@@ -79,6 +84,7 @@ function mmapRubric(name: string, parts: Part[], usertests: RubricRun): Rubric {
 }
 
 const MMAP_RUBRICS: Record<Edition, Rubric> = {
+  2019: mmapRubric('mmap-2019', PARTS_OF_2019, ALL_USERTESTS),
   2020: mmapRubric('mmap-2020', PARTS_FROM_2020, ALL_USERTESTS),
   2021: mmapRubric('mmap-2021', PARTS_FROM_2020, ALL_USERTESTS),
   2022: mmapRubric('mmap-2022', PARTS_FROM_2020, QUICK_USERTESTS),

@@ -3,6 +3,7 @@
 import type { DeepResult } from '../deep/deep-result.js';
 import { quoteLine } from '../host/one-line.js';
 import { plainText } from '../host/terminal-filter.js';
+import { firstMatch, linePattern } from './patterns.js';
 import type { RubricTest } from './rubric.js';
 
 export const linesOf = (console: string): string[] => console.split(/\r\n|[\r\n]/);
@@ -11,11 +12,7 @@ function withHint({ hint }: RubricTest, problems: string[]): string | undefined 
   return problems.length > 0 ? [...problems, ...(hint ? [hint] : [])].join('\n') : undefined;
 }
 
-function find(lines: readonly string[], pattern: string): string | undefined {
-  // As in the course's scripts, a pattern matches from the start of a line.
-  const expression = new RegExp(`^(?:${pattern})`);
-  return lines.find((line) => expression.test(line));
-}
+const find = (lines: readonly string[], pattern: string): string | undefined => firstMatch(linePattern(pattern), lines);
 
 /** Why the test fails, or undefined if it passes. */
 export function judgeConsole(test: RubricTest, lines: readonly string[]): string | undefined {
@@ -30,7 +27,7 @@ export function judgeConsole(test: RubricTest, lines: readonly string[]): string
 /** `text` is undefined if the file is missing. */
 export function judgeFile(test: RubricTest, text: string | undefined): string | undefined {
   if (text === undefined) return withHint(test, [`Cannot read ${test.file}`]);
-  const matches = (pattern: string): boolean => new RegExp(pattern).test(text.trim());
+  const matches = (pattern: string): boolean => firstMatch(new RegExp(pattern), [text.trim()]) !== undefined;
   return withHint(test, [
     ...(test.expect ?? [])
       .filter((pattern) => !matches(pattern))

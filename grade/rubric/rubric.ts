@@ -6,6 +6,7 @@ import { deepCheckNames } from '../deep/catalog.js';
 import { decodeText, firstGuessedLine } from '../host/decode-text.js';
 import { readUserFile } from '../host/files.js';
 import { plainText } from '../host/terminal-filter.js';
+import { isSlowOnLongLines, SLOW_PATTERN_ADVICE } from './patterns.js';
 
 function compiles(source: string): boolean {
   try {
@@ -20,12 +21,14 @@ const patterns = z.array(z.string().refine(compiles, 'is not a regular expressio
 const limit = z.number().positive().optional();
 
 const runSchema = z.strictObject({
-  /** It becomes part of a file name. */
+  /** Names the boot. It becomes part of the names of its log and recording. */
   name: z
     .string()
     .regex(/^[\w-]{1,64}$/, 'may have only letters, digits, - and _')
     .refine((name) => name !== 'deep', 'is kept for the deep checks'),
   commands: z.array(oneLine).min(1),
+  /** What students may see of this boot's tests: everything, only whether each passed, or nothing. */
+  show: z.enum(['all', 'verdict', 'nothing']).optional(),
   limits: z
     .strictObject({
       steps: z.int().positive().optional(),
@@ -47,7 +50,7 @@ const testSchema = z.strictObject({
   deep: oneLine.optional(),
   /** Each must match a line of the console, or the file's trimmed text. */
   expect: patterns.optional(),
-  /** None may. */
+  /** None of these may match. */
   reject: patterns.optional(),
   /** Added to the message when the test fails. */
   hint: oneLine.optional(),
@@ -89,11 +92,24 @@ export const rubricSchema = fieldsSchema.superRefine((rubric, context) => {
   }
 });
 
-/** `source` is what errors call it. */
+/** Only the first is reported, since each takes a moment to find. */
+function slowPatternProblems({ tests }: Rubric): string[] {
+  for (const [index, test] of tests.entries()) {
+    for (const list of ['expect', 'reject'] as const) {
+      const slow = test.run === undefined ? -1 : (test[list] ?? []).findIndex(isSlowOnLongLines);
+      if (slow >= 0) return [`  tests[${index}].${list}[${slow}]: is too slow on a long line; ${SLOW_PATTERN_ADVICE}`];
+    }
+  }
+  return [];
+}
+
+/** `source` is what errors call the rubric. */
 export function parseRubric(data: unknown, source = 'the rubric'): Rubric {
   const parsed = rubricSchema.safeParse(data);
-  if (parsed.success) return parsed.data;
-  const problems = parsed.error.issues.map(({ path, message }) => `  ${z.core.toDotPath(path) || 'top'}: ${message}`);
+  const problems = parsed.success
+    ? slowPatternProblems(parsed.data)
+    : parsed.error.issues.map(({ path, message }) => `  ${z.core.toDotPath(path) || 'top'}: ${message}`);
+  if (parsed.success && problems.length === 0) return parsed.data;
   throw new UserError(plainText([`${source} is not valid:`, ...problems.slice(0, 10)].join('\n')));
 }
 

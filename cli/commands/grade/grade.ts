@@ -72,8 +72,6 @@ async function chooseView({ json, plain }: GradeFlags): Promise<View> {
 export async function grade(directory: string | undefined, flags: GradeFlags): Promise<void> {
   const checkout = findCheckout(directory);
   const rubric = flags.rubric === undefined ? undefined : chooseRubric(flags.rubric);
-  // A reader that has had enough, as `head` does, must not cost the logs or the exit status.
-  process.stdout.on('error', () => {});
   const view = await chooseView(flags);
   const report = await gradeCheckout(checkout, { ...flags, rubric, onEvent: view.onEvent }).finally(() =>
     view.close?.(),

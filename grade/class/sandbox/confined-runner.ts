@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { makeEnvironment } from '../../checkout/build.js';
-import type { CheckoutCommand, CommandRunner } from '../../checkout/command-runner.js';
+import { type CheckoutCommand, type CommandRunner, throwIfHostFailed } from '../../checkout/command-runner.js';
 import { PACKAGE_ROOT } from '../../host/package.js';
 import { type Tree, writeTree } from '../source/tree.js';
 import { SANDBOX_LIMITS, SCRIPT_SECONDS } from '../submission-limits.js';
@@ -49,6 +49,7 @@ export function confinedRunner(sources: Tree, sandbox: boolean): CommandRunner {
       sandbox,
       limits: program === 'make' ? SANDBOX_LIMITS : { ...SANDBOX_LIMITS, seconds: SCRIPT_SECONDS },
     });
+    throwIfHostFailed(program, { exitCode, output });
     for (const path of BOOT_FILES) rmSync(join(cwd, path), { force: true, recursive: true });
     writeTree(new Map([...products].filter(([path]) => BOOT_FILES.includes(path))), cwd);
     return { exitCode, output };

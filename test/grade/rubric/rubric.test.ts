@@ -12,6 +12,7 @@ const load = (content) => loadRubric(join(folderWith({ 'rubric.json': content })
 test("the built-in rubrics are valid, and have the course's totals", () => {
   const totalOf = ({ tests }) => tests.reduce((sum, { points }) => sum + points, 0);
   expect(Object.fromEntries(BUILT_IN_RUBRICS.map((it) => [it.name, totalOf(parseRubric(it))]))).toEqual({
+    'mmap-2019': 100,
     'mmap-2020': 140,
     'mmap-2021': 140,
     'mmap-2022': 140,
@@ -39,6 +40,17 @@ test.each([
   [{ tests: [{ name: 'a', points: 1, deep: 'none' }] }, 'is not a deep check'],
   [{ runs: [{ name: '../x', commands: ['ls'] }] }, 'runs[0].name'],
 ])('refuses %j', (change, message) => expect(() => parseRubric({ ...rubric, ...change })).toThrow(message));
+
+test.each(['.*test.*FAILED', '(a+)+$', 'pid \\d+\\d*x'])('refuses the slow pattern %s', (pattern) => {
+  expect(() => parseRubric({ ...rubric, tests: [{ ...echo, reject: ['panic', pattern] }] })).toThrow(
+    'tests[0].reject[1]: is too slow on a long line',
+  );
+});
+
+test('accepts patterns that read a line once', () => {
+  const reject = ['.*FAILED', 'test .*: OK$', '(?=.*test).*FAILED', '\\d+ of \\d+', '\\s*[a-z]+: .*'];
+  expect(parseRubric({ ...rubric, tests: [{ ...echo, reject }] }).tests[0].reject).toEqual(reject);
+});
 
 test('does not guess a code page', () => {
   expect(() => load(SAVED_AS['Windows-1252']('{\n"name": "é"}'))).toThrow('is not Unicode on line 2');

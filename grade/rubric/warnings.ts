@@ -1,0 +1,40 @@
+// Where a grade by rubric may differ from the course's own `make grade`.
+import { join } from 'node:path';
+import type { Checkout } from '../checkout/checkout.js';
+import { readTextIfThere, readUserFile } from '../host/files.js';
+import { quoteLine } from '../host/one-line.js';
+import type { Rubric } from './rubric.js';
+import { type DeclaredTest, declaredTests } from './script/script-output.js';
+
+const MOST_NAMED = 4;
+
+function listOnlyIn(tests: readonly DeclaredTest[], others: readonly DeclaredTest[]): string {
+  const only = tests.filter(({ name, points }) => !others.some((it) => it.name === name && it.points === points));
+  const named = only.slice(0, MOST_NAMED).map(({ name, points }) => `"${quoteLine(name)}" for ${points}`);
+  return [...named, ...(only.length > MOST_NAMED ? [`${only.length - MOST_NAMED} more`] : [])].join(', ');
+}
+
+function scriptDifference({ directory, lab }: Checkout, rubric: Rubric): string[] {
+  const name = `grade-lab-${lab}`;
+  const source = readTextIfThere(join(directory, name));
+  if (source === undefined) return [];
+  const [declared, scored] = [declaredTests(source), rubric.tests.filter(({ points }) => points > 0)];
+  const [inScript, inRubric] = [listOnlyIn(declared, scored), listOnlyIn(scored, declared)];
+  const sides = [inScript && `only the script has ${inScript}`, inRubric && `only the rubric has ${inRubric}`];
+  const differences = sides.filter(Boolean).join('; ');
+  return differences ? [`grading by the rubric ${rubric.name}, which differs from ${name}: ${differences}`] : [];
+}
+
+function timeFileEncoding({ directory, edition }: Checkout): string[] {
+  const path = join(directory, 'time.txt');
+  if (edition === 'xv6lab' || !/^\d+$/.test(readTextIfThere(path)?.trim() ?? '')) return [];
+  if (readUserFile('the hours', path).every((byte) => byte > 0 && byte < 0x80)) return [];
+  return [
+    "time.txt has a byte order mark or is in UTF-16. It gets its point here, but not from the course's `make grade`; write it again with `echo HOURS > time.txt` in a Linux or macOS shell",
+  ];
+}
+
+/** With no rubric, the checkout's own script grades it. */
+export function courseScriptWarnings(checkout: Checkout, rubric: Rubric | undefined): string[] {
+  return [...(rubric ? scriptDifference(checkout, rubric) : []), ...timeFileEncoding(checkout)];
+}
