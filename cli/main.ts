@@ -6,6 +6,7 @@ import { Command, CommanderError } from 'commander';
 import { UserError } from '../core/errors.js';
 import { PACKAGE_VERSION } from '../grade/host/package.js';
 import { tuneEngine } from '../grade/host/tune-engine.js';
+import { ignoreClosedPipes } from './host/closed-pipes.js';
 
 /** The command could not be done. 1 is kept for a result, such as lost points. */
 const EXIT_NOT_DONE = 2;
@@ -14,6 +15,11 @@ const EXIT_NOT_DONE = 2;
 // library knows only its own switch.
 process.env.NODE_ENV ??= 'production';
 if (process.env.NO_COLOR) process.env.FORCE_COLOR = '0';
+
+ignoreClosedPipes(({ message }) => {
+  process.stderr.write(`xv6lab: cannot write to standard output: ${message}\n`);
+  process.exit(EXIT_NOT_DONE);
+});
 
 const program = new Command('xv6lab')
   .description('Run, debug and grade xv6 labs on a fast, deterministic RISC-V emulator.')

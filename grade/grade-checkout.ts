@@ -5,6 +5,8 @@ import { type BuildResult, buildCheckout, labFileArguments } from './checkout/bu
 import { BuildError, firstError } from './checkout/build-error.js';
 import { type Checkout, describeCheckout } from './checkout/checkout.js';
 import type { CommandRunner } from './checkout/command-runner.js';
+import { withDiskAside } from './checkout/keep-disk.js';
+import { staleBuildWarnings } from './checkout/stale-build.js';
 import { loadSystem } from './checkout/system.js';
 import { buildFailureReport, checkedFiles, type GradeSystemOptions, gradeSystem } from './grade-system.js';
 import { readTextIfThere } from './host/files.js';
@@ -15,6 +17,7 @@ import { builtInRubric } from './rubric/built-in.js';
 import { selectTests } from './rubric/choose.js';
 import type { Rubric } from './rubric/rubric.js';
 import { findLabScript, runLabScript } from './rubric/script/lab-script.js';
+import { courseScriptWarnings } from './rubric/warnings.js';
 
 export interface GradeOptions extends Omit<GradeSystemOptions, 'files'> {
   /** By default the built-in rubric for the checkout, or else the lab's own script. */
@@ -30,7 +33,8 @@ export interface GradeOptions extends Omit<GradeSystemOptions, 'files'> {
 
 /** A way to grade a checkout once it is built. It is chosen first, so that a mistake costs no build. */
 interface Grader extends Pick<Rubric, 'name' | 'tests'> {
-  grade(built: BuildResult): Promise<Graded>;
+  /** It may call `onDiskRead` once it has no more use for the new fs.img. */
+  grade(built: BuildResult, signal?: AbortSignal, onDiskRead?: () => void): Promise<Graded>;
 }
 
 type Options = GradeOptions & { onEvent: GradeListener };
@@ -39,9 +43,11 @@ function rubricGrader(checkout: Checkout, whole: Rubric, options: Options): Grad
   const rubric = { ...whole, tests: selectTests(whole.tests, options.only ?? '') };
   return {
     ...rubric,
-    grade() {
+    grade(_, signal, onDiskRead) {
+      const system = loadSystem(checkout);
+      onDiskRead?.();
       const texts = checkedFiles(rubric).map((path) => [path, readTextIfThere(join(checkout.directory, path))]);
-      return gradeSystem(loadSystem(checkout), rubric, { ...options, files: Object.fromEntries(texts) });
+      return gradeSystem(system, rubric, { ...options, signal, files: Object.fromEntries(texts) });
     },
   };
 }
@@ -58,13 +64,30 @@ function scriptGrader(checkout: Checkout, options: Options): Grader {
     type: 'note',
     text: `no rubric is built in for this lab, so its own ${script.name} runs on xv6lab-qemu`,
   });
-  return { ...script, grade: ({ makeArguments }) => runLabScript(checkout, script, { ...options, makeArguments }) };
+  return {
+    ...script,
+    grade: ({ makeArguments }, signal) => runLabScript(checkout, script, { ...options, makeArguments, signal }),
+  };
 }
 
 async function buildAndGrade(checkout: Checkout, grader: Grader, options: Options): Promise<Graded> {
+  const note = (text: string): void => options.onEvent({ type: 'note', text });
+  if (checkout.bundled || options.build === false) {
+    staleBuildWarnings(checkout).forEach(note);
+    return grader.grade({ notes: [], makeArguments: labFileArguments(checkout) }, options.signal);
+  }
+  return withDiskAside(checkout, { ...options, note }, (signal, putBack) =>
+    gradeNewBuild(checkout, grader, { ...options, signal }, putBack),
+  );
+}
+
+async function gradeNewBuild(
+  checkout: Checkout,
+  grader: Grader,
+  options: Options,
+  onDiskRead: () => void,
+): Promise<Graded> {
   const { onEvent, jobs, runner, signal } = options;
-  if (checkout.bundled || options.build === false)
-    return grader.grade({ notes: [], makeArguments: labFileArguments(checkout) });
   const start = performance.now();
   onEvent({ type: 'build-started' });
   const built = await buildCheckout(checkout, { clean: true, jobs, runner, signal }).catch((error: unknown) => {
@@ -77,7 +100,7 @@ async function buildAndGrade(checkout: Checkout, grader: Grader, options: Option
     return { report: buildFailureReport(grader, firstError(built.log)), artifacts: [log] };
   }
   for (const text of built.notes) onEvent({ type: 'note', text });
-  return grader.grade(built);
+  return grader.grade(built, signal, onDiskRead);
 }
 
 /** A checkout that does not compile gets a report with `buildError`. When grading cannot be done, this throws. */
@@ -92,6 +115,7 @@ export async function gradeCheckout(checkout: Checkout, given: GradeOptions = {}
   onEvent({ type: 'started', subject: describeCheckout(checkout) });
   const rubric = given.rubric ?? builtInRubric(checkout);
   const grader = rubric ? rubricGrader(checkout, rubric, options) : scriptGrader(checkout, options);
+  for (const text of courseScriptWarnings(checkout, rubric)) onEvent({ type: 'note', text });
   const graded = await buildAndGrade(checkout, grader, options);
 
   const folder = given.logs ?? (checkout.bundled ? undefined : checkout.directory);

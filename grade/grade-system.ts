@@ -6,6 +6,7 @@ import pLimit from 'p-limit';
 import type { MachineChoices, System } from './checkout/system.js';
 import { DEEP_HEADERS } from './deep/abi.js';
 import type { DeepJob, DeepJobResult } from './deep/deep-job.js';
+import { quoteLine } from './host/one-line.js';
 import type { GradeListener } from './report/grade-events.js';
 import { type Graded, makeReport, type Report, type RunResult, type TestResult, testResult } from './report/report.js';
 import type { BootJob, BootProgress, BootResult } from './rubric/boot.js';
@@ -112,7 +113,13 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     emit({ type: 'deep-started' });
     const headers = Object.fromEntries(DEEP_HEADERS.map((path) => [path, files[path] ?? '']));
     const job = { system, headers, seed: seeds[0], only: options.deep ? undefined : scored };
-    const checked = await deepThreads.run(job, { backstopSeconds, signal });
+    const checked = await deepThreads.run(job, { backstopSeconds, signal }).catch((error: Error) => {
+      // Checks that carry points cannot be left out: no score is better than a wrong one.
+      if (signal.aborted || scored.length > 0) throw error;
+      emit({ type: 'note', text: `the deep checks could not run, which costs no points: ${quoteLine(error.message)}` });
+      emit({ type: 'deep-finished', results: [] });
+    });
+    if (!checked) return undefined;
     for (const test of rubric.tests) if (test.deep !== undefined) finish(test, judgeDeep(test, checked.results));
     emit({ type: 'deep-finished', results: checked.results });
     return checked;

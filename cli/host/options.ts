@@ -49,7 +49,11 @@ export async function prepareCheckout(
   const { describeCheckout, findCheckout } = await import('../../grade/checkout/checkout.js');
   const checkout = findCheckout(directory);
   say(`using ${describeCheckout(checkout)}`);
-  if (!flags.build) return checkout;
+  if (!flags.build) {
+    const { staleBuildWarnings } = await import('../../grade/checkout/stale-build.js');
+    for (const warning of staleBuildWarnings(checkout)) say(warning);
+    return checkout;
+  }
   const { buildCheckout } = await import('../../grade/checkout/build.js');
   for (const note of (await buildCheckout(checkout)).notes) say(note);
   return checkout;

@@ -1,7 +1,7 @@
 // What a checkout's Makefile says about it. The text is only read: finding a checkout runs none of its commands.
 
 /** A year of the course, or a copy of xv6lab's own kernel. */
-export type Edition = '2020' | '2021' | '2022' | '2023' | '2024' | '2025' | 'xv6lab';
+export type Edition = '2019' | '2020' | '2021' | '2022' | '2023' | '2024' | '2025' | 'xv6lab';
 
 const DEFAULT_CPUS = 3;
 
@@ -14,6 +14,7 @@ const EDITION_MARKS: [Edition, RegExp][] = [
   ['2022', /xv6-labs-2022|\/2022\/handin/],
   ['2021', /xv6-labs-2021|\/2021\/handin/],
   ['2020', /xv6-labs-2020|\/2020\/handin/],
+  ['2019', /xv6-riscv-fall19|\/2019\/handin/],
   // For Makefiles whose hand-in part was cut out.
   ['2022', /force-legacy=false/],
   ['2021', /\bKCSAN\b/],

@@ -1,6 +1,7 @@
 // One boot of a rubric, from reset to its tests' verdicts.
 
 import type { System } from '../checkout/system.js';
+import type { Explanation } from '../diagnose/explanation.js';
 import { formatExplanation } from '../diagnose/explanation-text.js';
 import { digest } from '../host/digest.js';
 import { quoteLine } from '../host/one-line.js';
@@ -54,6 +55,17 @@ function followProgress(session: ShellSession, report: (progress: BootProgress) 
   });
 }
 
+/** The verdicts stand without an explanation, so a failure to make one is only a notice. */
+function tryToExplain(session: ShellSession, notices: string[]): (Explanation & { text: string }) | undefined {
+  try {
+    const explanation = session.explain();
+    return explanation && { ...explanation, text: formatExplanation(explanation) };
+  } catch (error) {
+    notices.push(`xv6lab could not explain a failure, which costs no points: ${quoteLine(String(error))}`);
+    return undefined;
+  }
+}
+
 export async function runBoot(
   job: BootJob,
   onProgress: (progress: BootProgress) => void,
@@ -72,7 +84,7 @@ export async function runBoot(
   const messages = tests.map((test) => judgeConsole(test, lines));
   const failed = tests.find((_, index) => messages[index] !== undefined);
   const reason = outcome.reason && quoteLine(outcome.reason);
-  const explanation = failed && session.explain();
+  const explanation = failed && tryToExplain(session, notices);
   const result: RunResult = {
     name: run.name,
     seed,
@@ -82,7 +94,7 @@ export async function runBoot(
     steps: machine.steps,
     consoleSha256: digest(console),
     ...(failed && { lastLines: lines.slice(-LAST_LINES).map(quoteLine).join('\n') }),
-    ...(explanation && { explanation: { ...explanation, text: formatExplanation(explanation) } }),
+    ...(explanation && { explanation }),
   };
   const summary = outcome.ending === 'prompt' ? `${failed?.name} failed` : `${run.name} ${describeEnding(result)}`;
   const recording = failed && session.record(summary, explanation);
