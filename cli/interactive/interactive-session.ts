@@ -6,13 +6,22 @@ import type { Pace } from '../../core/machine-options.js';
 import { Runner } from '../../core/runner.js';
 import { type Attachment, type Endpoint, GdbServer, RewindableDisk } from '../../gdbstub/index.js';
 import type { Checkout } from '../../grade/checkout/checkout.js';
-import { createMachine, loadSystem, type MachineChoices } from '../../grade/checkout/system.js';
+import { createMachine, loadSystem, type MachineChoices, type System } from '../../grade/checkout/system.js';
+import type { Explanation } from '../../grade/diagnose/explanation.js';
+import { formatExplanation } from '../../grade/diagnose/explanation-text.js';
+import { TraceLog } from '../../grade/diagnose/trace/trace-log.js';
+import { Recorder } from '../../grade/run/recording/recorder.js';
 import { ConsoleOutput } from '../host/console-output.js';
 import { nodeLoop } from '../host/event-loop.js';
+import { keepFailure } from '../host/failures.js';
 import { FileDisk } from '../host/file-disk.js';
+import { flagValuesOf } from '../host/flag-values.js';
 import { Multiplexer } from '../host/multiplexer.js';
+import { nextStep } from '../host/show-path.js';
 import { CountedDisk } from './counted-disk.js';
-import type { RecordingFile } from './recording-file.js';
+import { FailureWatch, type Trouble } from './failure-watch.js';
+import { programDigestCommand } from './program-digest.js';
+import { RecordingFile } from './recording-file.js';
 
 /** Plain data, which can go to a worker. */
 export interface InteractiveSessionOptions extends MachineChoices {
@@ -22,7 +31,12 @@ export interface InteractiveSessionOptions extends MachineChoices {
   endpoints: Endpoint[];
   /** The file to record to. */
   record?: string;
+  /** Logs each system call and fault. */
+  trace?: 'console' | 'stderr';
 }
+
+const CHECK_MS = 200;
+const NEWLINE = 10;
 
 /** A checkout's machine with a person at its console: what `qemu` and `qemu-gdb` run, with or without a view. */
 export class InteractiveSession {
@@ -33,7 +47,11 @@ export class InteractiveSession {
   readonly ended: Promise<number>;
   private readonly output: ConsoleOutput;
   private readonly multiplexer: Multiplexer;
+  private readonly runner: Runner;
   private recording: RecordingFile | undefined;
+  private failures: FailureWatch | undefined;
+  private trace: TraceLog | undefined;
+  private isInLine = false;
   /** Stops the machine for good. */
   quit: (code: number) => void = () => {};
 
@@ -42,12 +60,17 @@ export class InteractiveSession {
     readonly machine: Machine,
     /** The guest's traffic, without what a recording or the inspector reads. */
     readonly traffic: CountedDisk,
-    stream: Writable,
+    private readonly stream: Writable,
   ) {
     const runner = new Runner(machine, nodeLoop);
+    this.runner = runner;
     this.gdb = new GdbServer(runner, { quit: () => this.quit(0) });
+    this.gdb.monitor.commands.push(programDigestCommand(traffic.disk));
     this.output = new ConsoleOutput(runner, stream, this.gdb.onOutput);
     this.multiplexer = new Multiplexer(this.gdb.monitor, (text) => this.output.print(text));
+    this.gdb.onOutput.add((byte) => {
+      this.isInLine = byte !== NEWLINE;
+    });
     machine.onNotice.add((text) => this.onNotice.emit(text));
     runner.onHalt.add((halt) => halt.reason === 'exit' && this.quit(halt.code & 0xff));
     this.ended = new Promise<number>((resolve) => {
@@ -56,7 +79,7 @@ export class InteractiveSession {
   }
 
   static async open(options: InteractiveSessionOptions, stream: Writable): Promise<InteractiveSession> {
-    const { checkout, pace, endpoints, record } = options;
+    const { checkout, pace, endpoints, record, trace } = options;
     const system = loadSystem(checkout);
     // Nothing may be written inside the package, so the bundled disk forgets.
     const disk: Disk = checkout.bundled
@@ -65,13 +88,21 @@ export class InteractiveSession {
     const traffic = new CountedDisk(disk);
     const disks = [disk.restore ? traffic : new RewindableDisk(traffic)];
     const session = new InteractiveSession(checkout, createMachine(system, options, { disks, pace }), traffic, stream);
-    if (record !== undefined) {
-      const { RecordingFile } = await import('./recording-file.js');
-      session.recording = new RecordingFile(record, session.machine);
+    if (trace) session.startTrace(trace);
+    // gdb can take the machine back in time, which a diagnosis could not follow.
+    if (endpoints.length === 0) {
+      const recorder = new Recorder(session.machine);
+      if (record !== undefined) session.recording = new RecordingFile(record, recorder);
+      session.watchForFailures(system, recorder);
     }
     traffic.bytesRead = 0;
     for (const endpoint of endpoints) session.attachments.push(await session.gdb.listen(endpoint));
     return session;
+  }
+
+  /** What has stopped the guest, if anything has. */
+  get trouble(): Trouble | undefined {
+    return this.failures?.trouble;
   }
 
   /** Lets the machine go, or else says how gdb can. */
@@ -86,8 +117,54 @@ export class InteractiveSession {
     if (hasRoom && bytes.length > 0) this.gdb.input({ type: 'keys', bytes });
   }
 
+  /** The line break that our own text must start with, if the guest is in the middle of a line. */
+  breakLine(): string {
+    const text = this.isInLine ? '\n' : '';
+    this.isInLine = false;
+    return text;
+  }
+
+  private startTrace(destination: 'console' | 'stderr'): void {
+    const print = (lines: string): void => {
+      if (destination === 'stderr') process.stderr.write(`${lines}\n`);
+      else this.output.print(`${this.breakLine()}${lines}\n`);
+    };
+    this.trace = new TraceLog(this.machine, { flags: flagValuesOf(this.checkout), print });
+  }
+
+  private watchForFailures(system: System, recorder: Recorder): void {
+    const { checkout } = this;
+    const notify = (text: string): void => this.onNotice.emit(text);
+    const onFailure = (trouble: Trouble, explanation: Explanation): void => {
+      const [summary, text] = [`xv6 has ${trouble}`, formatExplanation(explanation)];
+      const failure = { at: explanation.step ?? this.machine.steps, summary, explanation: text };
+      const path = keepFailure(checkout, 'qemu', recorder.serialise(failure), notify);
+      if (this.recording) this.recording.failure = failure;
+      this.trace?.flush({ unfinished: true });
+      this.afterOutput(() => notify(`${summary}. Ctrl-A x quits.\n\n${text}\n\n${nextStep(path)}`));
+    };
+    const failures = new FailureWatch(this.machine, { checkout, system, recorder, notify, onFailure });
+    this.failures = failures;
+    let nextCheck = 0;
+    this.runner.onBurst.add(() => {
+      if (!failures.needsCheck || performance.now() < nextCheck) return;
+      nextCheck = Infinity;
+      this.afterOutput(() => {
+        failures.check();
+        nextCheck = performance.now() + CHECK_MS;
+      });
+    });
+  }
+
+  /** Calls back once all that the guest has printed is out, so that a notice does not overtake it. */
+  private afterOutput(callback: () => void): void {
+    this.output.flush();
+    this.stream.write('', callback);
+  }
+
   private finish(): void {
     this.gdb.close();
+    this.trace?.flush();
     this.output.flush();
     this.recording?.save();
   }

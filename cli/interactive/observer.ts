@@ -105,6 +105,7 @@ export class Observer {
     }
     return {
       running: gdb.status.running,
+      trouble: this.session.trouble,
       awaitingFault: this.watch.awaitsFault,
       harts: machine.harts.map((hart) => ({ mode: hart.mode, activity: machine.activityOf(hart) })),
       mips: this.speed.mips,

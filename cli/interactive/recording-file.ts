@@ -1,9 +1,8 @@
 import { statSync } from 'node:fs';
 import { UserError } from '../../core/errors.js';
-import type { Machine } from '../../core/machine.js';
 import { readUserFile, writeUserFile } from '../../grade/host/files.js';
-import { Recorder } from '../../grade/run/recording/recorder.js';
-import { decodeRecording } from '../../grade/run/recording/recording-format.js';
+import type { Recorder } from '../../grade/run/recording/recorder.js';
+import { decodeRecording, type Recording } from '../../grade/run/recording/recording-format.js';
 
 const WHAT = 'the recording';
 
@@ -23,22 +22,22 @@ function holdsSomethingElse(path: string): boolean {
   }
 }
 
-/** Records a machine from reset. The file is written at once too, so that a bad path costs no session. */
+/** The file of `--record`. It is written at the start too, so that a bad path is refused before any work is done. */
 export class RecordingFile {
-  private readonly recorder: Recorder;
+  /** What went wrong in the session, if anything did. */
+  failure: Recording['failure'];
 
   constructor(
     private readonly path: string,
-    machine: Machine,
+    private readonly recorder: Recorder,
   ) {
     if (holdsSomethingElse(path)) {
       throw new UserError(`${JSON.stringify(path)} exists and is not a recording; give --record another name`);
     }
-    this.recorder = new Recorder(machine);
     this.save();
   }
 
   save(): void {
-    writeUserFile(WHAT, this.path, this.recorder.serialise());
+    writeUserFile(WHAT, this.path, this.recorder.serialise(this.failure));
   }
 }

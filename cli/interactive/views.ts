@@ -3,6 +3,7 @@
 import type { Activity } from '../../core/machine.js';
 import type { PageMapping } from '../../core/monitor/inspect.js';
 import type { GdbStatus } from '../../gdbstub/index.js';
+import type { Trouble } from './failure-watch.js';
 
 export interface HartStatus {
   mode: number;
@@ -11,6 +12,8 @@ export interface HartStatus {
 
 export interface Status {
   running: boolean;
+  /** The guest has panicked or hung, though the machine still runs. */
+  trouble?: Trouble;
   /** The machine will stop at a user program's next page fault. */
   awaitingFault: boolean;
   harts: HartStatus[];

@@ -21,7 +21,8 @@ function hartLetter({ mode, activity }: HartStatus): Item['parts'][number] {
   return { text: ` ${letter.toLowerCase()}`, dimColor: true };
 }
 
-function stateOf({ running, awaitingFault, gdb }: Status): { text: string; color: string } {
+function stateOf({ running, trouble, awaitingFault, gdb }: Status): { text: string; color: string } {
+  if (running && trouble) return { text: trouble, color: 'red' };
   if (running) return { text: awaitingFault ? 'until a fault' : 'running', color: awaitingFault ? 'cyan' : 'green' };
   return { text: gdb ? 'stopped' : 'paused', color: 'yellow' };
 }

@@ -17,10 +17,10 @@ export interface ElfSymbol {
   kind: 'function' | 'object' | 'other';
 }
 
-const SECTION_HEADER_BYTES = 64;
-const SYMBOL_BYTES = 24;
-const SHT_SYMTAB = 2;
-const SHT_NOBITS = 8;
+export const SECTION_HEADER_BYTES = 64;
+export const SYMBOL_BYTES = 24;
+export const SHT_SYMTAB = 2;
+export const SHT_NOBITS = 8;
 const KINDS: Record<number, ElfSymbol['kind']> = { 0: 'other', 1: 'object', 2: 'function' };
 
 const decoder = new TextDecoder();

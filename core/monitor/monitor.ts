@@ -149,7 +149,8 @@ const COMMANDS: MonitorCommand[] = [
 export class Monitor {
   /** The hart that commands look at. */
   hart: Hart;
-  readonly commands: readonly MonitorCommand[];
+  /** Whoever runs the machine may add more. */
+  readonly commands: MonitorCommand[];
   readonly traps: TrapLog;
 
   constructor(

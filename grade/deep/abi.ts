@@ -24,6 +24,8 @@ export interface FittedProgram {
   file: Uint8Array;
   /** The system calls that the kernel's own table lacks. */
   missingCalls: string[];
+  /** The calls that only the headers gave a number for, by that number. */
+  callNames: Map<number, string>;
 }
 
 /** A value comes from the kernel's table of system calls, or else from the headers, or else stays as in 2022. */
@@ -35,11 +37,14 @@ export function fitProgram(kernel: Uint8Array, headers: Readonly<Record<string, 
   if (!data) throw new Error('the prebuilt deep-check program has no data section');
   const view = viewOf(data.bytes);
   const missingCalls: string[] = [];
+  const callNames = new Map<number, string>();
   for (const symbol of readSymbols(file).filter(({ name }) => name.startsWith(VARIABLE_PREFIX))) {
     const name = symbol.name.slice(VARIABLE_PREFIX.length);
     const value = calls.get(name) ?? defines.get(name);
+    if (typeof value === 'bigint' && name.startsWith(CALL_PREFIX))
+      callNames.set(Number(value), name.slice(CALL_PREFIX.length));
     if (value !== undefined) view.setBigInt64(Number(symbol.address - data.address), BigInt(value), true);
     else if (name.startsWith(CALL_PREFIX) && calls.size > 0) missingCalls.push(name.slice(CALL_PREFIX.length));
   }
-  return { file, missingCalls };
+  return { file, missingCalls, callNames };
 }

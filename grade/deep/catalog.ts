@@ -24,3 +24,7 @@ export function deepChecks(): DeepCheck[] {
 }
 
 export const deepCheckNames = (): string[] => deepChecks().map(({ name }) => name);
+
+/** The checks with these names, or with none given all of them. */
+export const chosenChecks = (only: readonly string[] | undefined): DeepCheck[] =>
+  deepChecks().filter(({ name }) => only?.includes(name) ?? true);

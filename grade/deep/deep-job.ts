@@ -2,8 +2,9 @@
 
 import type { System } from '../checkout/system.js';
 import type { Artifact } from '../run/artifact.js';
-import type { DeepResult } from './deep-result.js';
-import { formatDeepResult } from './deep-result-text.js';
+import { chosenChecks } from './catalog.js';
+import { type DeepProgress, type DeepResult, deepRecordingName } from './deep-result.js';
+import { formatDeepResults } from './deep-result-text.js';
 import { runDeepChecks } from './run-checks.js';
 
 export interface DeepJob {
@@ -19,16 +20,24 @@ export interface DeepJobResult {
   artifacts: Artifact[];
 }
 
-export async function runDeepJob({ system, headers, seed, only }: DeepJob): Promise<DeepJobResult> {
+export async function runDeepJob(
+  { system, headers, seed, only }: DeepJob,
+  onProgress: (progress: DeepProgress) => void,
+): Promise<DeepJobResult> {
   const recordings: Artifact[] = [];
+  const total = chosenChecks(only).length;
+  let done = 0;
   const results = await runDeepChecks(system, headers, {
     seed,
     only,
-    onResult({ name, status }, record) {
-      if (status === 'fail')
-        recordings.push({ kind: 'recording', name: `xv6.out.deep.${name}.replay`, bytes: record() });
+    onResult(result, record) {
+      onProgress({ result, done: ++done, total });
+      if (result.status === 'pass' || result.explanation?.kind === 'setup') return;
+      // When xv6 does not boot, one recording of that is enough.
+      if (result.notRun && recordings.length > 0) return;
+      recordings.push({ kind: 'recording', name: deepRecordingName(result.name), bytes: record() });
     },
   });
-  const log = Buffer.from(`${results.map(formatDeepResult).join('\n')}\n`);
+  const log = Buffer.from(`${formatDeepResults(results).join('\n')}\n`);
   return { results, artifacts: [{ kind: 'console', name: 'xv6.out.deep', bytes: log }, ...recordings] };
 }

@@ -9,8 +9,19 @@ export const deepResultSchema = z.object({
   did: z.string(),
   expected: z.string(),
   saw: z.string(),
+  /** The check was never started, for the reason in `saw`. */
+  notRun: z.literal(true).optional(),
   /** For a panic, a hang or a process that was killed. */
   explanation: explanationSchema.optional(),
 });
 
 export type DeepResult = z.infer<typeof deepResultSchema>;
+
+/** A check has finished: it is number `done` of `total`. */
+export interface DeepProgress {
+  result: DeepResult;
+  done: number;
+  total: number;
+}
+
+export const deepRecordingName = (check: string): string => `xv6.out.deep.${check}.replay`;

@@ -3,13 +3,14 @@
 import { withFiles } from '../checkout/add-files.js';
 import type { System } from '../checkout/system.js';
 import type { Explanation } from '../diagnose/explanation.js';
+import { explainUnknownCall } from '../diagnose/setup.js';
 import { quoteLine } from '../host/one-line.js';
 import type { Limits } from '../run/limits.js';
 import { type Outcome, ShellSession, type ShellSessionOptions } from '../run/shell-session.js';
 import { fitProgram } from './abi.js';
-import { type DeepCheck, deepChecks, PROGRAM_NAME } from './catalog.js';
+import { chosenChecks, type DeepCheck, PROGRAM_NAME } from './catalog.js';
 import type { DeepResult } from './deep-result.js';
-import { readTranscript } from './transcript.js';
+import { readTranscript, unknownCallIn } from './transcript.js';
 
 export interface DeepOptions extends ShellSessionOptions {
   /** Runs only the checks with these names. */
@@ -18,16 +19,22 @@ export interface DeepOptions extends ShellSessionOptions {
   onResult?: (result: DeepResult, record: () => Uint8Array) => void;
 }
 
-type Finding = Pick<DeepResult, 'status' | 'saw' | 'explanation'>;
+type CheckVerdict = Pick<DeepResult, 'status' | 'saw' | 'explanation' | 'notRun'>;
 
 /** On a course kernel, the longest check takes about 3 billion instructions and the longest system call about 1. */
 const CHECK_LIMITS: Partial<Limits> = { steps: 20e9, stalledSteps: 2e9, idleSeconds: 30, outputBytes: 4 << 20 };
 
-const failure = (saw: string, explanation?: Explanation): Finding => ({
+const failure = (saw: string, explanation?: Explanation): CheckVerdict => ({
   status: 'fail',
   saw,
   ...(explanation && { explanation }),
 });
+
+function lacksCalls({ kernel }: System, names: string[]): CheckVerdict {
+  const explanations = names.map((name) => explainUnknownCall(kernel, name));
+  const explanation = { ...explanations[0], notes: explanations.flatMap(({ notes }) => notes) };
+  return { ...failure(`the kernel has no system call ${names.join(' or ')}`, explanation), notRun: true };
+}
 
 function describeStop({ ending, reason }: Outcome, explanation: Explanation | undefined): string {
   if (ending === 'exit') return 'the machine powered off';
@@ -36,7 +43,7 @@ function describeStop({ ending, reason }: Outcome, explanation: Explanation | un
   return crashed ? 'the kernel crashed' : 'the machine hung';
 }
 
-function judge(outcome: Outcome, session: ShellSession): Finding {
+function judge(outcome: Outcome, session: ShellSession): CheckVerdict {
   const { verdict, step, saw } = readTranscript(outcome.output);
   const hung = outcome.ending !== 'prompt';
   if (verdict === 'pass' && !hung) return { status: 'pass', saw: 'what was expected' };
@@ -56,21 +63,27 @@ export async function runDeepChecks(
   headers: Readonly<Record<string, string>>,
   { only, onResult, ...options }: DeepOptions = {},
 ): Promise<DeepResult[]> {
-  const { file, missingCalls } = fitProgram(built.kernel, headers);
+  const { file, missingCalls, callNames } = fitProgram(built.kernel, headers);
   const session = new ShellSession(withFiles(built, [[PROGRAM_NAME, file]]), options);
-  let obstacle = missingCalls.length > 0 ? `the kernel has no system call ${missingCalls.join(' or ')}` : undefined;
+  // What keeps all the remaining checks from being run.
+  let obstacle = missingCalls.length > 0 ? lacksCalls(built, missingCalls) : undefined;
   if (!obstacle && (await session.boot()).ending !== 'prompt') {
-    obstacle = `xv6 did not boot. ${session.explain()?.summary ?? ''}`.trim();
+    const explanation = session.explain();
+    obstacle = { ...failure(`xv6 did not boot. ${explanation?.summary ?? ''}`.trim(), explanation), notRun: true };
   }
   const start = session.save();
-  const attempt = async ({ name }: DeepCheck): Promise<Finding> => {
+  const attempt = async ({ name }: DeepCheck): Promise<CheckVerdict> => {
     session.restore(start);
-    return judge(await session.run(`${PROGRAM_NAME} ${name}`, CHECK_LIMITS), session);
+    const outcome = await session.run(`${PROGRAM_NAME} ${name}`, CHECK_LIMITS);
+    // kernel/syscall.h has a number for it, and the kernel's table has no row.
+    const unknown = callNames.get(unknownCallIn(outcome.output) ?? -1);
+    if (unknown) obstacle = lacksCalls(built, [unknown]);
+    return obstacle ?? judge(outcome, session);
   };
 
   const results: DeepResult[] = [];
-  for (const check of deepChecks().filter(({ name }) => only?.includes(name) ?? true)) {
-    const { status, ...details } = obstacle ? failure(obstacle) : await attempt(check);
+  for (const check of chosenChecks(only)) {
+    const { status, ...details } = obstacle ?? (await attempt(check));
     const { name, ...description } = check;
     const result = { name, status, ...description, ...details };
     results.push(result);

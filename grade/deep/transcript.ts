@@ -16,3 +16,9 @@ export function readTranscript(output: string): Transcript {
   const verdict = (['fail', 'killed', 'pass'] as const).find((word) => output.includes(`deep: ${word}`));
   return { verdict, step: textsOf('step').at(-1), saw: textsOf('saw').at(0) };
 }
+
+/** The number of the first system call that the kernel said it does not know. */
+export function unknownCallIn(output: string): number | undefined {
+  const digits = /: unknown sys call (\d+)/.exec(output)?.[1];
+  return digits === undefined ? undefined : Number(digits);
+}

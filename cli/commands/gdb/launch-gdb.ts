@@ -1,38 +1,29 @@
-// Finds a gdb for RISC-V and runs it in this terminal.
+// `xv6lab gdb`: attaches gdb to an emulator that is already running.
 
-import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { connect } from 'node:net';
-import { basename, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { UserError } from '../../../core/errors.js';
 import { type Address, formatAddress, LOOPBACK, parseAddress } from '../../../gdbstub/transports/address.js';
 import { parseWebSocketUrl } from '../../../gdbstub/transports/bridge.js';
 import { TOKEN_VARIABLE } from '../../../gdbstub/transports/endpoint.js';
 import type { Checkout } from '../../../grade/checkout/checkout.js';
+import { readUserFile } from '../../../grade/host/files.js';
 import { PACKAGE_ROOT } from '../../../grade/host/package.js';
 import { shellQuote } from '../../../grade/host/shell-quote.js';
+import { GdbFiles } from '../../host/gdb-files.js';
 import type { ClientOptions } from '../../host/gdb-options.js';
 import { prepareCheckout } from '../../host/options.js';
-import { findTool, GDB, installLine } from '../../host/tools.js';
+import { findGdb, runGdb } from '../../host/run-gdb.js';
 import { chooseToken } from '../../host/websocket-settings.js';
+import { type LaunchFlags, programName } from './launch-flags.js';
+import { checkKernel, checkProgram } from './stale-symbols.js';
 
-export interface LaunchOptions extends ClientOptions {
+export interface LaunchOptions extends ClientOptions, LaunchFlags {
   target: string;
-  user?: string;
-  ex?: string[];
-  batch?: boolean;
-  gdb?: string;
 }
 
 const PROBE_MS = 10_000;
-
-function findGdb(given: string | undefined): string {
-  const commands = given ? [given.includes('/') ? resolve(given) : given] : GDB.commands;
-  const found = findTool({ ...GDB, commands });
-  if (found) return found.command;
-  const cause = given ? `${JSON.stringify(given)} is not a gdb that knows RISC-V` : 'no installed gdb knows RISC-V';
-  throw new UserError(`${cause}; get one with: ${installLine([GDB])}`);
-}
 
 /** gdb itself would retry in silence for 15 seconds. */
 function checkListening(address: Address): Promise<void> {
@@ -56,37 +47,31 @@ async function remoteFor({ target, ca }: LaunchOptions): Promise<string> {
   return formatAddress(address);
 }
 
-function userSymbols({ directory }: Checkout, program: string): string {
-  const name = basename(program).replace(/^_/, '');
-  const file = `user/_${name}`;
-  if (/^[\w.+-]+$/.test(name) && existsSync(join(directory, file))) return `add-symbol-file ${file}`;
-  throw new UserError(`there is no ${JSON.stringify(file)}; name a program that make has built in this checkout`);
+function readProgram({ directory }: Checkout, name: string): Uint8Array {
+  const path = join(directory, `user/_${name}`);
+  if (/^[\w.+-]+$/.test(name) && existsSync(path)) return readUserFile('the program', path);
+  throw new UserError(
+    `there is no ${JSON.stringify(`user/_${name}`)}; name a program that make has built in this checkout`,
+  );
 }
 
 /** Resolves to gdb's exit code. */
 export async function launchGdb(directory: string | undefined, options: LaunchOptions): Promise<number> {
   // A build now could give symbols that are not those of the running kernel.
   const checkout = await prepareCheckout(directory, { build: false });
-  if (!existsSync(checkout.kernelPath)) throw new UserError('the kernel is not built; start xv6lab qemu-gdb first');
+  const { kernelPath } = checkout;
+  if (!existsSync(kernelPath)) throw new UserError('the kernel is not built; start xv6lab qemu-gdb first');
   const gdb = findGdb(options.gdb);
+  const user = options.user === undefined ? undefined : programName(options.user);
+  const checks = [...(user === undefined ? [] : checkProgram(user, readProgram(checkout, user))), ...checkKernel()];
+  const files = new GdbFiles();
   const commands = [
-    'set confirm off',
-    'set architecture riscv:rv64',
-    'set remotetimeout 30',
-    'set disassemble-next-line auto',
-    ...(options.user === undefined ? [] : [userSymbols(checkout, options.user)]),
+    ...files.addTrampoline(readUserFile('the kernel', kernelPath)),
+    ...(user === undefined ? [] : [`add-symbol-file user/_${user}`]),
     `target remote ${await remoteFor(options)}`,
+    `source ${files.write('check-symbols.gdb', `${checks.join('\n')}\n`)}`,
     ...(options.ex ?? []),
   ];
-  // The checkout's .gdbinit would attach a second time.
-  const flags = ['-q', '-iex', 'set auto-load local-gdbinit off', ...(options.batch ? ['-batch'] : [])];
-  const child = spawn(gdb, [...flags, ...commands.flatMap((command) => ['-ex', command]), checkout.kernelPath], {
-    cwd: checkout.directory,
-    env: { ...process.env, [TOKEN_VARIABLE]: chooseToken(options.token) },
-    stdio: 'inherit',
-  });
-  // The terminal sends Ctrl-C to gdb as well, where it means "stop the machine".
-  process.on('SIGINT', () => {});
-  for (const signal of ['SIGTERM', 'SIGHUP'] as const) process.on(signal, () => child.kill(signal));
-  return new Promise((resolve, reject) => child.on('error', reject).on('exit', (code) => resolve(code ?? 1)));
+  const env = { [TOKEN_VARIABLE]: chooseToken(options.token) };
+  return runGdb({ gdb, kernelPath, directory: checkout.directory, commands, batch: options.batch, env });
 }

@@ -1,16 +1,18 @@
-// The two faces of a session: the Ink view on a terminal, and the bare byte stream.
+// Runs a session in one of two ways: with the Ink view on a terminal, or as a plain stream of bytes.
 
 import { basename } from 'node:path';
 import { Writable } from 'node:stream';
 import { commandToPaste } from '../../../grade/host/shell-quote.js';
 import { TerminalFilter } from '../../../grade/host/terminal-filter.js';
 import { readConsole } from '../../host/console-input.js';
+import { outputsAreJoined } from '../../host/joined-outputs.js';
 import { tell } from '../../host/options.js';
 import type { InteractiveSessionOptions } from '../../interactive/interactive-session.js';
 import { ThreadedSession } from '../../interactive/threaded-session.js';
 
-export interface StartOptions extends Omit<InteractiveSessionOptions, 'pace'> {
+export interface StartOptions extends Omit<InteractiveSessionOptions, 'pace' | 'trace'> {
   plain?: boolean;
+  trace?: boolean;
 }
 
 /** How long output that nobody reads may delay quitting. */
@@ -30,7 +32,10 @@ async function runPlain(options: InteractiveSessionOptions, filter: TerminalFilt
   const { InteractiveSession } = await import('../../interactive/interactive-session.js');
   const stream = consoleStream(filter);
   const session = await InteractiveSession.open(options, stream);
-  session.onNotice.add(tell);
+  session.onNotice.add((text) => {
+    if (outputsAreJoined()) process.stderr.write(session.breakLine());
+    tell(text);
+  });
   process.stdout.on('error', () => session.quit(0));
   onEndingSignal(() => {
     session.quit(0);
@@ -59,9 +64,10 @@ async function runInView(options: InteractiveSessionOptions, filter: TerminalFil
 }
 
 /** Runs a checkout's machine at this process's console until it is quit, and then ends the process. */
-export async function startSession({ plain, ...rest }: StartOptions): Promise<never> {
+export async function startSession({ plain, trace, ...rest }: StartOptions): Promise<never> {
   const { stdin, stdout, env } = process;
   const options: InteractiveSessionOptions = { ...rest, pace: stdin.isTTY ? 'wall' : 'virtual' };
+  if (trace) options.trace = outputsAreJoined() ? 'console' : 'stderr';
   const canDraw = stdin.isTTY && stdout.isTTY && stdout.rows > 0 && env.TERM !== 'dumb';
   const filter = new TerminalFilter({ colour: !env.NO_COLOR });
   const code = await (canDraw && !plain ? runInView : runPlain)(options, filter);

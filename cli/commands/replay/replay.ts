@@ -6,6 +6,7 @@ import { decodeRecording } from '../../../grade/run/recording/recording-format.j
 import type { GdbOptions } from '../../host/gdb-options.js';
 import { GuestPrinter } from '../../host/guest-printer.js';
 import { tell } from '../../host/options.js';
+import { nextStep } from '../../host/show-path.js';
 
 export interface ReplayFlags extends GdbOptions {
   gdb?: boolean;
@@ -15,7 +16,7 @@ export async function replay(file: string, { gdb, ...gdbOptions }: ReplayFlags):
   if (!gdb && Object.keys(gdbOptions).length > 0)
     throw new UserError('those options say where gdb attaches; add --gdb');
   const recording = decodeRecording(readUserFile('the recording', file), file);
-  if (gdb) return (await import('./debug-recording.js')).debugRecording(recording, gdbOptions);
+  if (gdb) return (await import('./wait-for-gdb.js')).waitForGdb(recording, gdbOptions);
 
   const player = new Player(recording);
   const printer = new GuestPrinter();
@@ -23,5 +24,8 @@ export async function replay(file: string, { gdb, ...gdbOptions }: ReplayFlags):
   await player.play().finally(() => printer.finish());
   tell(`replayed ${recording.steps.toLocaleString('en-US')} instructions; the console is the same as recorded`);
   const { summary, explanation } = recording.failure ?? {};
-  if (summary) tell(plainText(`the recorded failure: ${summary}${explanation ? `\n\n${explanation}` : ''}`));
+  if (!summary) return;
+  tell(
+    `${plainText(`the recorded failure: ${summary}${explanation ? `\n\n${explanation}` : ''}`)}\n\n${nextStep(file)}`,
+  );
 }

@@ -14,6 +14,7 @@ export function register(program: Command): void {
       wholeNumber(1, 10_000_000),
     )
     .option('--record <FILE>', 'save the run for `xv6lab replay`')
+    .option('--trace', 'log each system call and fault of user programs on standard error')
     .addHelpText(
       'after',
       '\nExit status: 0 if every command came back to the prompt, 1 after a panic, hang or timeout, 2 if nothing ran.',

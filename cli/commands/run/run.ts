@@ -1,25 +1,34 @@
 import { basename } from 'node:path';
 import { UserError } from '../../../core/errors.js';
 import { withFiles } from '../../../grade/checkout/add-files.js';
-import { loadSystem } from '../../../grade/checkout/system.js';
+import type { Checkout } from '../../../grade/checkout/checkout.js';
+import { loadSystem, type System } from '../../../grade/checkout/system.js';
 import type { Explanation } from '../../../grade/diagnose/explanation.js';
 import { formatExplanation } from '../../../grade/diagnose/explanation-text.js';
+import { TraceLog } from '../../../grade/diagnose/trace/trace-log.js';
 import { readUserFile, writeUserFile } from '../../../grade/host/files.js';
 import { plainText } from '../../../grade/host/terminal-filter.js';
 import { describeEnding } from '../../../grade/run/ending.js';
 import { type Limits, NO_LIMITS } from '../../../grade/run/limits.js';
 import { type Outcome, ShellSession } from '../../../grade/run/shell-session.js';
+import { prepareWithProgress } from '../../host/build-progress.js';
+import { explainTypedSetup, keepFailure } from '../../host/failures.js';
+import { flagValuesOf } from '../../host/flag-values.js';
 import { GuestPrinter } from '../../host/guest-printer.js';
-import { type CheckoutFlags, prepareCheckout, tell } from '../../host/options.js';
+import { outputsAreJoined } from '../../host/joined-outputs.js';
+import { type CheckoutFlags, tell } from '../../host/options.js';
+import { nextStep } from '../../host/show-path.js';
 
 export interface RunFlags extends CheckoutFlags {
   command: string[];
   add?: string[];
   timeout?: number;
   record?: string;
+  trace?: boolean;
 }
 
 const EXIT_NO_PROMPT = 1;
+const NEWLINE = 10;
 
 function readAdditions(paths: readonly string[]): Map<string, Uint8Array> {
   const files = new Map<string, Uint8Array>();
@@ -32,40 +41,86 @@ function readAdditions(paths: readonly string[]): Map<string, Uint8Array> {
   return files;
 }
 
-export async function run(directory: string | undefined, flags: RunFlags): Promise<void> {
-  const checkout = await prepareCheckout(directory, flags);
-  const session = new ShellSession(withFiles(loadSystem(checkout), readAdditions(flags.add ?? [])), flags);
-  const limits: Partial<Limits> = flags.timeout ? { ...NO_LIMITS, seconds: flags.timeout } : {};
-  const printer = new GuestPrinter();
-  session.machine.onNotice.add(tell);
+interface Failure {
+  summary: string;
+  explanation: Explanation | undefined;
+}
 
-  let failure: { summary: string; explanation?: Explanation } | undefined;
+/** One boot, with the guest's output on standard output and ours on standard error. */
+class CommandRun {
+  readonly session: ShellSession;
+  /** The latest that a debugger could look into. */
+  failure: Failure | undefined;
+  private readonly printer = new GuestPrinter();
+  private readonly trace: TraceLog | undefined;
+  private isInLine = false;
+
+  constructor(
+    private readonly checkout: Checkout,
+    private readonly system: System,
+    private readonly flags: RunFlags,
+  ) {
+    this.session = new ShellSession(system, flags);
+    const { machine } = this.session;
+    machine.onNotice.add(tell);
+    if (flags.trace) {
+      this.trace = new TraceLog(machine, { flags: flagValuesOf(checkout), print: (lines) => this.printTrace(lines) });
+    }
+  }
+
+  /** True if xv6 came back to its prompt each time. */
+  async runAll(): Promise<boolean> {
+    const { session, flags, printer } = this;
+    const limits: Partial<Limits> = flags.timeout ? { ...NO_LIMITS, seconds: flags.timeout } : {};
+    const print = (bytes: Uint8Array): void => {
+      printer.print(bytes);
+      this.isInLine = bytes.at(-1) !== NEWLINE;
+    };
+    const booted = await session.boot();
+    if (booted.ending !== 'prompt') printer.print(booted.output);
+    let atPrompt = await this.review('the boot', booted);
+    for (const line of flags.command.flatMap((text) => text.split(/\r\n?|\n/))) {
+      atPrompt &&= await this.review(JSON.stringify(line), await session.run(line, limits, print));
+    }
+    await printer.finish();
+    return atPrompt;
+  }
+
+  private printTrace(lines: string): void {
+    this.session.flushOutput();
+    process.stderr.write(`${this.isInLine && outputsAreJoined() ? '\n' : ''}${lines}\n`);
+    this.isInLine = false;
+  }
 
   /** Says what went wrong in the boot or command that has just ended. True if xv6 is back at its prompt. */
-  const review = async (doing: string, outcome: Outcome): Promise<boolean> => {
+  private async review(doing: string, outcome: Outcome): Promise<boolean> {
+    const { session, printer } = this;
     const atPrompt = outcome.ending === 'prompt';
+    this.trace?.flush({ unfinished: !atPrompt });
+    const setup = explainTypedSetup(outcome.output.split('\n'), this.system, this.checkout);
+    if (setup) {
+      await printer.finish();
+      tell(formatExplanation(setup));
+    }
     const explanation = session.explain();
     // An earlier command's trouble has been told already.
     const isNew = (explanation?.step ?? -1) >= session.machine.steps - outcome.steps;
-    if (atPrompt && !isNew) return true;
-    failure = {
-      summary: plainText(`${doing} ${atPrompt ? 'ran into a fault' : describeEnding(outcome)}`),
-      explanation,
-    };
+    if (atPrompt && (!isNew || setup)) return true;
+    const summary = plainText(`${doing} ${atPrompt ? 'ran into a fault' : describeEnding(outcome)}`);
+    this.failure = { summary, explanation };
     await printer.finish();
-    tell(failure.summary + (explanation ? `\n\n${formatExplanation(explanation)}` : ''));
+    tell(summary + (explanation ? `\n\n${formatExplanation(explanation)}` : ''));
     return atPrompt;
-  };
+  }
+}
 
-  const booted = await session.boot();
-  if (booted.ending !== 'prompt') printer.print(booted.output);
-  let atPrompt = await review('the boot', booted);
-  for (const line of flags.command.flatMap((text) => text.split(/\r\n?|\n/))) {
-    atPrompt &&= await review(JSON.stringify(line), await session.run(line, limits, (bytes) => printer.print(bytes)));
-  }
-  await printer.finish();
-  if (!atPrompt) process.exitCode = EXIT_NO_PROMPT;
-  if (flags.record !== undefined) {
-    writeUserFile('the recording', flags.record, session.record(failure?.summary, failure?.explanation));
-  }
+export async function run(directory: string | undefined, flags: RunFlags): Promise<void> {
+  const checkout = await prepareWithProgress(directory, flags);
+  const commands = new CommandRun(checkout, withFiles(loadSystem(checkout), readAdditions(flags.add ?? [])), flags);
+  if (!(await commands.runAll())) process.exitCode = EXIT_NO_PROMPT;
+  const { session, failure } = commands;
+  if (!failure && flags.record === undefined) return;
+  const recording = session.record(failure?.summary, failure?.explanation);
+  if (flags.record !== undefined) writeUserFile('the recording', flags.record, recording);
+  if (failure) process.stderr.write(`\n${nextStep(flags.record ?? keepFailure(checkout, 'run', recording, tell))}\n`);
 }

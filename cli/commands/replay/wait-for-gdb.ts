@@ -1,0 +1,32 @@
+// `xv6lab replay --gdb`: waits at a recording's failure for a gdb that is started elsewhere.
+import { commandToPaste } from '../../../grade/host/shell-quote.js';
+import { plainText } from '../../../grade/host/terminal-filter.js';
+import type { Recording } from '../../../grade/run/recording/recording-format.js';
+import { type GdbOptions, gdbEndpoints } from '../../host/gdb-options.js';
+import { GuestPrinter } from '../../host/guest-printer.js';
+import { tell } from '../../host/options.js';
+import { RecordingServer } from './recording-server.js';
+
+export async function waitForGdb(recording: Recording, options: GdbOptions): Promise<void> {
+  const endpoints = gdbEndpoints(options);
+  const printer = new GuestPrinter();
+  const quit = (): void => void printer.finish().then(() => process.exit(0));
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, quit);
+  const server = new RecordingServer(recording, { quit });
+  server.gdb.onOutput.add((byte) => printer.add(byte));
+  const { kernelPath, commands } = await server.playToFailure().finally(() => printer.finish());
+
+  const lines: string[] = [];
+  for (const endpoint of endpoints) {
+    const { command: attach } = await server.gdb.listen(endpoint);
+    const script = ['set confirm off', ...commands.load, attach, ...commands.select];
+    lines.push(`  ${commandToPaste('gdb-multiarch', '-nx', kernelPath, ...script.flatMap((line) => ['-ex', line]))}\n`);
+  }
+  const { failure } = recording;
+  const where = failure ? `where ${plainText(failure.summary)}` : 'the end of the recording';
+  tell(`stopped at step ${server.stopAt}, ${where}`);
+  tell(
+    'attach from the checkout, in another terminal; reverse-continue and reverse-step go back, and Ctrl-C here quits',
+  );
+  process.stderr.write(lines.join(''));
+}

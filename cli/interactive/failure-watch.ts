@@ -1,0 +1,132 @@
+// Explains a panic, a hang or a missing program while a person is at the console.
+import { Mode } from '../../core/cpu/privileged.js';
+import { symbolAt } from '../../core/elf/symbols.js';
+import type { Machine } from '../../core/machine.js';
+import type { Checkout } from '../../grade/checkout/checkout.js';
+import type { System } from '../../grade/checkout/system.js';
+import { Diagnoser } from '../../grade/diagnose/diagnoser.js';
+import type { Explanation } from '../../grade/diagnose/explanation.js';
+import { formatExplanation } from '../../grade/diagnose/explanation-text.js';
+import { ProcessTable } from '../../grade/diagnose/process-table.js';
+import { Program } from '../../grade/diagnose/program.js';
+import type { Notify } from '../../grade/host/notify.js';
+import type { Recorder } from '../../grade/run/recording/recorder.js';
+import { explainTypedSetup } from '../host/failures.js';
+
+export type Trouble = 'panicked' | 'hung';
+
+export interface FailureWatchOptions {
+  checkout: Checkout;
+  system: System;
+  recorder: Recorder;
+  notify: Notify;
+  /** Gets each panic and hang once. */
+  onFailure(trouble: Trouble, explanation: Explanation): void;
+}
+
+const NEWLINE = 10;
+const LONGEST_LINE = 200;
+/** About twice the longest system call of a course kernel. */
+const STALLED_STEPS = 2e9;
+/** The variable that a reader of the console sleeps on, in the course's kernel and in ours. */
+const CONSOLE_CHANNEL = /^(cons|readers$)/;
+const CRASHES: readonly Explanation['kind'][] = ['panic', 'kernel-fault', 'double-free'];
+
+export class FailureWatch {
+  /** What has stopped the machine, until it gets going again. */
+  trouble: Trouble | undefined;
+  private readonly diagnoser: Diagnoser;
+  private readonly kernel: Program;
+  private readonly table: ProcessTable | undefined;
+  private readonly told = new Set<string>();
+  private line = '';
+  private lines: string[] = [];
+  private sawPanic = false;
+  /** The machine is waiting for a key, so there is nothing to look at until it gets one or prints. */
+  private isWaiting = false;
+  /** The last step at which there was progress, or a hart was seen in user mode. */
+  private lastProgress = 0;
+
+  /** Attach it before the machine's first step. */
+  constructor(
+    private readonly machine: Machine,
+    private readonly options: FailureWatchOptions,
+  ) {
+    this.diagnoser = new Diagnoser(machine, { disk: options.system.disk, log: options.recorder.log });
+    this.kernel = Program.of(machine.options.kernel);
+    this.table = ProcessTable.find(machine, this.kernel);
+    machine.onOutput.add((byte) => this.printed(byte));
+    machine.onInput.add(({ type }) => {
+      if (type !== 'clock') this.isWaiting = false;
+      if (type === 'reset') this.trouble = undefined;
+    });
+  }
+
+  /** False while the machine waits for a key, so that an idle prompt costs nothing. */
+  get needsCheck(): boolean {
+    return !this.isWaiting && this.trouble !== 'panicked';
+  }
+
+  /** Call it a few times a second, between runs of the machine. */
+  check(): void {
+    this.explainNewLines();
+    const isStuck = this.diagnoser.isStuck();
+    const isInKernelLoop = this.isStalledInKernel();
+    if (!isStuck && !isInKernelLoop) return;
+    const isIdle = !this.sawPanic && !isInKernelLoop && this.awaitsKeys();
+    if (isIdle) [this.isWaiting, this.trouble] = [true, undefined];
+    else if (!this.trouble || this.sawPanic) this.explain(isInKernelLoop);
+  }
+
+  private printed(byte: number): void {
+    this.isWaiting = false;
+    if (byte !== NEWLINE) {
+      this.line = this.line.slice(-LONGEST_LINE) + String.fromCharCode(byte);
+      return;
+    }
+    this.sawPanic ||= this.line.includes('panic: ');
+    if (this.needsCheck) this.lines.push(this.line);
+    this.line = '';
+  }
+
+  private explainNewLines(): void {
+    const { system, checkout, notify } = this.options;
+    const found = explainTypedSetup(this.lines.splice(0), system, checkout);
+    if (!found || this.told.has(found.summary)) return;
+    this.told.add(found.summary);
+    notify(formatExplanation(found));
+  }
+
+  /** A user program may compute for as long as it likes. The kernel may not. */
+  private isStalledInKernel(): boolean {
+    const { machine, diagnoser } = this;
+    if (diagnoser.quietSeconds === 0 || machine.harts.some(({ mode }) => mode === Mode.USER)) {
+      this.lastProgress = machine.steps;
+    }
+    const isBusy = machine.harts.some((hart) => machine.activityOf(hart) === 'running');
+    return this.table !== undefined && isBusy && machine.steps - this.lastProgress >= STALLED_STEPS;
+  }
+
+  /** Whether the machine is still only because the shell, or a program such as `cat`, is reading the console. */
+  private awaitsKeys(): boolean {
+    const { machine, kernel, table } = this;
+    if (machine.harts.some((hart) => machine.activityOf(hart) === 'spinning')) return false;
+    // With no process table, a wait for a key looks like any other.
+    if (!table) return true;
+    return table
+      .living()
+      .some(({ waitsOn }) => CONSOLE_CHANNEL.test(symbolAt(kernel.symbols, BigInt(waitsOn))?.name ?? ''));
+  }
+
+  private explain(isInKernelLoop: boolean): void {
+    const { sawPanic } = this;
+    this.sawPanic = false;
+    const explanation = this.diagnoser.explain({ hung: true });
+    if (!explanation) return;
+    const hasPanicked = CRASHES.includes(explanation.kind) || (sawPanic && !this.awaitsKeys());
+    // A program can print the word "panic" too.
+    if (!hasPanicked && !isInKernelLoop && this.awaitsKeys()) return;
+    this.trouble = hasPanicked ? 'panicked' : 'hung';
+    this.options.onFailure(this.trouble, explanation);
+  }
+}
