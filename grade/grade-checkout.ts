@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { UserError } from '../core/errors.js';
 import { type BuildResult, buildCheckout, labFileArguments } from './checkout/build.js';
-import { BuildError, firstError } from './checkout/build-error.js';
+import { BuildError } from './checkout/build-error.js';
 import { type Checkout, describeCheckout } from './checkout/checkout.js';
 import type { CommandRunner } from './checkout/command-runner.js';
 import { withDiskAside } from './checkout/keep-disk.js';
@@ -97,7 +97,7 @@ async function gradeNewBuild(
   onEvent({ type: 'build-finished', ok: !(built instanceof BuildError), seconds: (performance.now() - start) / 1000 });
   if (built instanceof BuildError) {
     const log = { kind: 'build', name: BUILD_LOG, bytes: Buffer.from(built.log) } as const;
-    return { report: buildFailureReport(grader, firstError(built.log)), artifacts: [log] };
+    return { report: buildFailureReport(grader, built.summary), artifacts: [log] };
   }
   for (const text of built.notes) onEvent({ type: 'note', text });
   return grader.grade(built, signal, onDiskRead);

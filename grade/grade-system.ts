@@ -6,6 +6,7 @@ import pLimit from 'p-limit';
 import type { MachineChoices, System } from './checkout/system.js';
 import { DEEP_HEADERS } from './deep/abi.js';
 import type { DeepJob, DeepJobResult } from './deep/deep-job.js';
+import type { DeepProgress } from './deep/deep-result.js';
 import { quoteLine } from './host/one-line.js';
 import type { GradeListener } from './report/grade-events.js';
 import { type Graded, makeReport, type Report, type RunResult, type TestResult, testResult } from './report/report.js';
@@ -17,7 +18,7 @@ import { DEFAULT_LIMITS } from './run/limits.js';
 import { JobThreads } from './run/worker-thread.js';
 
 export const bootThreads = new JobThreads<BootJob, BootResult, BootProgress>('grade/rubric/boot-thread.js');
-const deepThreads = new JobThreads<DeepJob, DeepJobResult>('grade/deep/deep-thread.js');
+const deepThreads = new JobThreads<DeepJob, DeepJobResult, DeepProgress>('grade/deep/deep-thread.js');
 
 export interface GradeSystemOptions extends MachineChoices {
   /** The decoded text of each file that the rubric checks (see `checkedFiles`). A missing file has no entry. */
@@ -113,7 +114,8 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     emit({ type: 'deep-started' });
     const headers = Object.fromEntries(DEEP_HEADERS.map((path) => [path, files[path] ?? '']));
     const job = { system, headers, seed: seeds[0], only: options.deep ? undefined : scored };
-    const checked = await deepThreads.run(job, { backstopSeconds, signal }).catch((error: Error) => {
+    const onProgress = (progress: DeepProgress): void => emit({ type: 'deep-progress', ...progress });
+    const checked = await deepThreads.run(job, { backstopSeconds, signal, onProgress }).catch((error: Error) => {
       // Checks that carry points cannot be left out: no score is better than a wrong one.
       if (signal.aborted || scored.length > 0) throw error;
       emit({ type: 'note', text: `the deep checks could not run, which costs no points: ${quoteLine(error.message)}` });

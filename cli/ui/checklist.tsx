@@ -1,5 +1,6 @@
 import { Box, Text } from 'ink';
 import type { ReactElement, ReactNode } from 'react';
+import { describeDeepProgress } from '../../grade/deep/deep-result-text.js';
 import { oneLine } from '../../grade/host/one-line.js';
 import { formatSeconds } from './format-numbers.js';
 import type { Boot, ChecklistTest, GradeProgress } from './grade-progress.js';
@@ -127,7 +128,11 @@ export function Checklist({ progress, now, columns, rows }: Props): ReactElement
           <Text dimColor wrap="truncate">{`  and ${progress.tests.length - tests.length} more`}</Text>
         )}
         {live && deepStartedAt !== undefined && (
-          <Row mark={<Spinner now={now} />} name="deep checks" value={formatSeconds((now - deepStartedAt) / 1000)} />
+          <Row
+            mark={<Spinner now={now} />}
+            name={describeDeepProgress(progress.deep)}
+            value={formatSeconds((now - deepStartedAt) / 1000)}
+          />
         )}
       </Box>
       {boots.map((boot) => (

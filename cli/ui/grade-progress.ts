@@ -1,3 +1,4 @@
+import type { DeepProgress } from '../../grade/deep/deep-result.js';
 import type { GradeEvent, PlannedTest } from '../../grade/report/grade-events.js';
 import type { Report, TestResult } from '../../grade/report/report.js';
 
@@ -18,6 +19,8 @@ export class GradeProgress {
   subject = '';
   build: { startedAt: number } | { ok: boolean; seconds: number } | undefined;
   deepStartedAt: number | undefined;
+  /** The deep checks that have finished so far. */
+  readonly deep: DeepProgress[] = [];
   readonly notes: string[] = [];
   tests: ChecklistTest[] = [];
   /** The boots that are running now. */
@@ -76,6 +79,9 @@ export class GradeProgress {
         break;
       case 'deep-started':
         this.deepStartedAt = now;
+        break;
+      case 'deep-progress':
+        this.deep.push(event);
         break;
       case 'deep-finished':
         this.deepStartedAt = undefined;

@@ -7,6 +7,8 @@ import { PACKAGE_ROOT } from '../host/package.js';
 import { buildFailure } from './build-error.js';
 import type { Checkout } from './checkout.js';
 import { type CommandResult, type CommandRunner, runOnHost } from './command-runner.js';
+import { SourceTree } from './hints/source-tree.js';
+import { sharedNumbers } from './hints/system-call-parts.js';
 import { hasUniformVariables } from './makefile-facts.js';
 
 export interface BuildOptions {
@@ -79,7 +81,7 @@ export async function buildCheckout(checkout: Checkout, options: BuildOptions = 
 
   if (clean) {
     const cleaned = await make('clean');
-    if (cleaned.exitCode !== 0) throw buildFailure(cleaned.output);
+    if (cleaned.exitCode !== 0) throw buildFailure(cleaned.output, checkout.directory);
   }
   const uniform = hasUniformVariables(readTextIfThere(join(checkout.directory, 'Makefile')) ?? '');
   const makeInParallel = async (): Promise<CommandResult> => {
@@ -94,6 +96,7 @@ export async function buildCheckout(checkout: Checkout, options: BuildOptions = 
   }
   // A Makefile that lacks a dependency works only in its own order, and there the first error is always the same one.
   if (result.exitCode !== 0) result = await make(...TARGETS.toReversed());
-  if (result.exitCode !== 0) throw buildFailure(result.output);
+  if (result.exitCode !== 0) throw buildFailure(result.output, checkout.directory);
+  built.notes.push(...sharedNumbers(new SourceTree(checkout.directory)));
   return built;
 }

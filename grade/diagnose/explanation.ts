@@ -51,6 +51,7 @@ export const explanationSchema = z.object({
     'asleep',
     'endless-loop',
     'timeout',
+    'setup',
   ]),
   /** One line. */
   summary: z.string(),

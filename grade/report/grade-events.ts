@@ -1,4 +1,5 @@
 // What grading tells its readers: the Ink checklist and the plain text. Every text in an event is safe to print.
+import type { DeepProgress } from '../deep/deep-result.js';
 import type { DeepResult, Report, RunResult, TestResult } from './report.js';
 
 export interface PlannedTest {
@@ -23,6 +24,8 @@ export type GradeEvent =
   /** Once for each test, in no fixed order, after its boot has finished under every seed. */
   | { type: 'test-finished'; result: TestResult }
   | { type: 'deep-started' }
+  /** One deep check has finished. */
+  | ({ type: 'deep-progress' } & DeepProgress)
   | { type: 'deep-finished'; results: DeepResult[] }
   /** Last, unless grading throws. The report has `host`, with the files that were kept, and may have `buildError`. */
   | { type: 'finished'; report: Report };

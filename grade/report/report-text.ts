@@ -1,6 +1,6 @@
 // The parts of a report that are told in words, for the terminal and for Gradescope.
 
-import { formatDeepResult } from '../deep/deep-result-text.js';
+import { formatDeepResults } from '../deep/deep-result-text.js';
 import { describeEnding } from '../run/ending.js';
 import type { Report, RunResult } from './report.js';
 
@@ -23,10 +23,11 @@ export function firstFailures({ runs }: Report): RunResult[] {
 export function describeDeepChecks({ deep }: Report): string[] {
   if (!deep) return [];
   const failed = deep.filter(({ status }) => status === 'fail');
+  if (deep.every(({ notRun }) => notRun)) return formatDeepResults(deep);
   const required = failed.filter(({ requiredBy }) => requiredBy === 'handout').length;
   const count = `Deep checks: ${deep.length - failed.length} of ${deep.length} passed`;
   return [
-    ...failed.map(formatDeepResult),
+    ...formatDeepResults(failed),
     failed.length > 0 ? `${count}; the handout requires ${required} of the others` : count,
   ];
 }

@@ -3,6 +3,7 @@
 import type { System } from '../checkout/system.js';
 import type { Explanation } from '../diagnose/explanation.js';
 import { formatExplanation } from '../diagnose/explanation-text.js';
+import { explainSetup } from '../diagnose/setup.js';
 import { digest } from '../host/digest.js';
 import { quoteLine } from '../host/one-line.js';
 import type { RunResult } from '../report/report.js';
@@ -56,9 +57,12 @@ function followProgress(session: ShellSession, report: (progress: BootProgress) 
 }
 
 /** The verdicts stand without an explanation, so a failure to make one is only a notice. */
-function tryToExplain(session: ShellSession, notices: string[]): (Explanation & { text: string }) | undefined {
+function tryToExplain(
+  explain: () => Explanation | undefined,
+  notices: string[],
+): (Explanation & { text: string }) | undefined {
   try {
-    const explanation = session.explain();
+    const explanation = explain();
     return explanation && { ...explanation, text: formatExplanation(explanation) };
   } catch (error) {
     notices.push(`xv6lab could not explain a failure, which costs no points: ${quoteLine(String(error))}`);
@@ -84,7 +88,7 @@ export async function runBoot(
   const messages = tests.map((test) => judgeConsole(test, lines));
   const failed = tests.find((_, index) => messages[index] !== undefined);
   const reason = outcome.reason && quoteLine(outcome.reason);
-  const explanation = failed && tryToExplain(session, notices);
+  const explanation = failed && tryToExplain(() => explainSetup(lines, system) ?? session.explain(), notices);
   const result: RunResult = {
     name: run.name,
     seed,

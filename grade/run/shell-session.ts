@@ -44,6 +44,8 @@ export class ShellSession {
   private readonly recorder: Recorder;
   /** The machine has given up the thread for a moment, or a command has ended: the time to show output. */
   readonly onYield = new Listeners<[]>();
+  /** Passes on the running command's output now, so that a listener of the machine can print after it. */
+  flushOutput: () => void = () => {};
   private readonly diagnoser: Diagnoser;
   private readonly signal: AbortSignal | undefined;
   /** All before the present exchange, one letter for each byte. */
@@ -140,6 +142,7 @@ export class ShellSession {
       }
       this.onYield.emit();
     };
+    this.flushOutput = flushOutput;
     if (typed.length > 0) machine.input({ type: 'keys', bytes: typed });
     const verdict = await this.runToVerdict(limits, /&\s*$/.test(command ?? ''), flushOutput);
     this.lastEnding = verdict.ending;

@@ -1,20 +1,25 @@
 // What follows the list of tests: why boots failed, and where their files are.
-import { basename, dirname, relative } from 'node:path';
+import { basename, dirname } from 'node:path';
+import { deepRecordingName } from '../../../grade/deep/deep-result.js';
 import { artifactName } from '../../../grade/grade-system.js';
-import { commandToPaste } from '../../../grade/host/shell-quote.js';
 import type { Report, RunResult } from '../../../grade/report/report.js';
 import { describeDeepChecks, describeFailedRun, firstFailures, indent } from '../../../grade/report/report-text.js';
-
-/** Short if it is below the working folder, and ready to paste into a shell. */
-export function showPath(path: string): string {
-  const near = relative(process.cwd(), path) || '.';
-  return commandToPaste(near.startsWith('..') ? path : near);
-}
+import { nextStep, showPath } from '../../host/show-path.js';
 
 function filesOf(report: Report, run: RunResult): string[] {
   const name = artifactName(run, new Set(report.runs.map(({ seed }) => seed)).size > 1);
   const path = report.host?.files.find((file) => basename(file.path) === name)?.path;
-  return path ? [`Console log: ${showPath(path)}`, `Play it again: xv6lab replay ${showPath(`${path}.replay`)}`] : [];
+  if (!path) return [];
+  const files = [`Console log: ${showPath(path)}`, `Play it again: xv6lab replay ${showPath(`${path}.replay`)}`];
+  // gdb has nothing to add about a program or a system call that is missing.
+  return run.explanation?.kind === 'setup' ? files : [...files, nextStep(`${path}.replay`)];
+}
+
+/** For the first deep check that failed and left a recording. */
+function nextDeepStep({ deep = [], host }: Report): string[] {
+  const names = deep.map(({ name }) => deepRecordingName(name));
+  const first = host?.files.find(({ path }) => names.includes(basename(path)));
+  return first ? [nextStep(first.path)] : [];
 }
 
 /** One paragraph, if any test failed, for a view that lists only verdicts. */
@@ -26,7 +31,7 @@ export function failureMessages({ tests }: Report): string[] {
 /** Paragraphs. */
 export function reportDetails(report: Report): string[] {
   const runs = firstFailures(report).map((run) => [describeFailedRun(run), ...filesOf(report, run)].join('\n  '));
-  return [...runs, ...describeDeepChecks(report)];
+  return [...runs, ...describeDeepChecks(report), ...nextDeepStep(report)];
 }
 
 export function whereLogsAre({ host }: Report): string | undefined {

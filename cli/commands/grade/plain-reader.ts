@@ -1,4 +1,5 @@
 // Grade events as the course's grade scripts print them, for pipes and logs.
+import { formatDeepProgress } from '../../../grade/deep/deep-result-text.js';
 import type { GradeEvent, PlannedTest } from '../../../grade/report/grade-events.js';
 import type { TestResult } from '../../../grade/report/report.js';
 import { indent } from '../../../grade/report/report-text.js';
@@ -15,6 +16,7 @@ export class PlainReader {
 
   read(event: GradeEvent): void {
     if (event.type === 'planned') this.plan = event.tests;
+    if (event.type === 'deep-progress') this.print(formatDeepProgress(event));
     if (event.type === 'run-finished') {
       this.seconds.set(event.result.name, Math.max(this.seconds.get(event.result.name) ?? 0, event.seconds));
     }
