@@ -65,7 +65,11 @@ export async function withDiskAside<Result>(
     throw fileError('set aside the disk', diskPath, error);
   }
   const interruption = new AbortController();
-  const interrupt = (name: string): void => interruption.abort(name);
+  const interrupt = (name: string): void => (interruption.signal.aborted ? endBy(name) : interruption.abort(name));
+  const endBy = (name: string): void => {
+    putBack();
+    process.kill(process.pid, name);
+  };
   const putBack = (): void => {
     process.off('exit', putBack);
     for (const name of ENDING_SIGNALS) process.off(name, interrupt);
@@ -76,13 +80,12 @@ export async function withDiskAside<Result>(
     if (exitCode === 0) utimesSync(diskPath, now, now);
   };
   process.once('exit', putBack);
-  for (const name of ENDING_SIGNALS) process.once(name, interrupt);
+  for (const name of ENDING_SIGNALS) process.on(name, interrupt);
   try {
     return await work(AbortSignal.any([interruption.signal, ...(signal ? [signal] : [])]), putBack);
   } catch (error) {
     if (!interruption.signal.aborted) throw error;
-    putBack();
-    process.kill(process.pid, interruption.signal.reason);
+    endBy(interruption.signal.reason);
     throw new UserError(`stopped by ${interruption.signal.reason}`);
   } finally {
     putBack();
