@@ -2,7 +2,10 @@
 import { availableParallelism } from 'node:os';
 import { type Command, Option } from 'commander';
 import { MAX_HARTS } from '../../core/layout.js';
+import type { PolicyChoices } from '../../grade/class/deadline/policy.js';
+import type { SourceChoices } from '../../grade/class/lab.js';
 import type { PlanChoices } from '../../grade/class/plan.js';
+import type { RosterOptions } from '../../grade/class/roster/roster.js';
 import { repeated, wholeNumber } from './options.js';
 
 export interface MachineFlags {
@@ -10,7 +13,8 @@ export interface MachineFlags {
   sandbox: boolean;
 }
 
-export interface GradingFlags extends MachineFlags, PlanChoices {
+export interface GradingFlags extends MachineFlags, PlanChoices, PolicyChoices, RosterOptions, SourceChoices {
+  column?: string;
   redis?: string;
 }
 
@@ -38,15 +42,29 @@ export function withMachineOptions(command: Command): Command {
     .option('--no-sandbox', "run students' Makefiles as you, with no sandbox");
 }
 
+/** What decides a score. `--starter` is left to each command. */
+export function withPlanOptions(command: Command): Command {
+  return command
+    .option('--protect <PATH>', 'one more file or folder to take from the starter; may be repeated', repeated)
+    .option('--rubric <FILE>', 'a rubric file, or the name of a built-in one such as mmap-2022')
+    .option('--deep', "also run the checks that the course's tests leave out")
+    .option('--seed <N>', 'pick how the harts interleave', wholeNumber(0, 2 ** 32 - 1), 0)
+    .option('--seeds <N>', 'a test must pass under N interleavings', wholeNumber(1, 100), 1)
+    .option('--cpus <N>', "number of harts (default: the Makefile's CPUS)", wholeNumber(1, MAX_HARTS))
+    .option('--branch <NAME>', 'the branch to grade in a git repository (default: the one with the lab)');
+}
+
+/** What `batch` and `serve` share. `--roster` is left to each. */
 export function withGradingOptions(command: Command): Command {
-  return withMachineOptions(
-    command
-      .option('--starter <CHECKOUT>', "use this checkout's test programs, rubric and machine for every submission")
-      .option('--protect <PATH>', 'one more file or folder to take from the starter; may be repeated', repeated)
-      .option('--rubric <FILE>', 'a rubric file, or the name of a built-in one such as mmap-2022')
-      .option('--seed <N>', 'pick how the harts interleave', wholeNumber(0, 2 ** 32 - 1), 0)
-      .option('--seeds <N>', 'a test must pass under N interleavings', wholeNumber(1, 100), 1)
-      .option('--cpus <N>', "number of harts (default: the Makefile's CPUS)", wholeNumber(1, MAX_HARTS))
-      .addOption(redisOption('have "xv6lab worker"s grade, through this Redis')),
-  );
+  command
+    .option('--id-column <HEADING>', "the roster's column that identifies a student")
+    .option('--column <HEADING>', "the roster's column for this lab's scores, if that is not clear")
+    .option('--encoding <NAME>', "the roster's code page, if it is not Unicode")
+    .option('--deadline <TIME>', 'with its time zone, as in "2026-12-01 23:59 America/New_York"')
+    .option('--extensions <FILE>', 'a CSV file with the columns id and deadline')
+    .option('--late-penalty <COST>', 'such as 10%/day, 25% or "2 points/hour" (default: late work earns nothing)')
+    .addOption(new Option('--count <WHICH>', 'the attempt that counts').choices(['latest', 'best']).default('latest'))
+    .option('--starter <CHECKOUT>', "use this checkout's test programs, rubric and machine for every submission");
+  withPlanOptions(command).addOption(redisOption('have "xv6lab worker"s grade, through this Redis'));
+  return withMachineOptions(command);
 }

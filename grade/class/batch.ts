@@ -1,129 +1,135 @@
-// Grades a folder of submissions into a folder of results, doing only what is missing or changed.
-import { join, resolve } from 'node:path';
+// From a course site's export, or a folder of submissions, to a folder of results with the gradebook and class page.
+import { mkdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UserError } from '../../core/errors.js';
-import { writeDurably } from '../host/durable-writes.js';
-import { type Grader, scopeOf, taskId } from './grader.js';
-import { type GradeRow, gradesCsv, type Summary, summarize } from './grades-csv.js';
-import { fingerprinter, makeJob, type Outcome, outcomeOfFailure, type Plan, type Verdict } from './job.js';
-import { readResult, stillStands, storeResult } from './result-store.js';
-import { isMakefile } from './source/sources.js';
-import { listSubmissions, readSubmission, type Submission } from './submissions.js';
+import type { Notify } from '../host/notify.js';
+import { commandToPaste } from '../host/shell-quote.js';
+import { BatchGrading, type BatchGradingOptions } from './batch-grading.js';
+import { type BatchAttempt, BatchOutput } from './batch-output.js';
+import {
+  deadlineOf,
+  describePolicy,
+  makePolicy,
+  type Policy,
+  type PolicyChoices,
+  withExtensions,
+} from './deadline/policy.js';
+import { pointsOf, UNDATED } from './deadline/standing.js';
+import { pageTitle } from './page/class-page.js';
+import type { ClassRow } from './page/concerns.js';
+import { StudentDirectory } from './roster/directory.js';
+import { Gradebook } from './roster/gradebook.js';
+import { loadRoster, type RosterOptions } from './roster/roster.js';
+import type { Submission } from './sites/listing.js';
+import { type ClassMember, matchSubmissions } from './sites/match.js';
+import { timeInWorksheet } from './sites/moodle.js';
+import { readExport } from './sites/read-export.js';
 
-export type BatchEvent =
-  | { type: 'found'; total: number }
-  | { type: 'notice'; text: string }
-  | { type: 'started'; name: string }
-  /** `kept` if the result is from an earlier run. */
-  | { type: 'finished'; name: string; summary: Summary; kept: boolean };
-
-export interface BatchOptions {
-  folder: string;
-  /** Must exist. */
-  out: string;
-  plan: Plan;
-  grader: Grader;
-  onEvent(event: BatchEvent): void;
+export interface ClassChoices extends PolicyChoices, RosterOptions {
+  roster?: string;
+  starter?: string;
+  rubric?: string;
+  column?: string;
+  /** Each is LABEL=ID. */
+  match?: string[];
 }
 
-export const GRADES_FILE = 'grades.csv';
+export interface BatchOptions extends BatchGradingOptions {
+  /** A folder or a zip. */
+  submissions: string;
+  choices: ClassChoices;
+}
+
+interface MatchedClass {
+  members: ClassMember[];
+  policy: Policy;
+  gradebook?: Gradebook;
+}
+
 const CHECKPOINT_MS = 10_000;
+const SCRATCH_FOLDER = '.scratch';
 
-function findSubmissions({ folder, out, onEvent }: BatchOptions): Submission[] {
-  const { submissions, skipped } = listSubmissions(folder, (path) => resolve(path) === resolve(out));
-  if (skipped.some(isMakefile) && submissions.some(({ name }) => name === 'kernel')) {
-    throw new UserError(`${folder} is one checkout; give the folder that holds all of them, or use "xv6lab grade"`);
+/** Every mistake in the staff's choices shows here, before anything is graded. */
+async function readClass(options: BatchOptions, scratch: string, notify: Notify): Promise<MatchedClass> {
+  const { choices, out } = options;
+  const basePolicy = makePolicy(choices);
+  if (choices.roster === undefined && (choices.column ?? choices.match))
+    throw new UserError('--column and --match need --roster');
+  const roster = choices.roster === undefined ? undefined : loadRoster(choices.roster, choices);
+  const directory = roster && new StudentDirectory(roster);
+  const gradebook = roster && new Gradebook(roster, { column: choices.column, lab: options.choice.lab });
+  const zone = basePolicy.deadline?.zone ?? 'UTC';
+  const exclude = [out, choices.roster, choices.extensions, choices.rubric].filter((path) => path !== undefined);
+  // The starter is left out of a class, but may be graded among other checkouts as a trial.
+  if (roster && choices.starter !== undefined) exclude.push(choices.starter);
+  const submissions = await readExport(options.submissions, { scratch, exclude, zone, directory, notify });
+  if (basePolicy.penalty && !basePolicy.deadline && submissions.every(({ markedLate }) => markedLate === undefined)) {
+    throw new UserError('--late-penalty needs --deadline');
   }
-  if (submissions.length === 0) throw new UserError(`${folder} holds no checkout, .tar.gz or .zip; check the path`);
-  for (const name of skipped) onEvent({ type: 'notice', text: `Skipped ${name}: not a folder or an archive.` });
-  return submissions;
+  const members = matchSubmissions(submissions, directory, choices.match);
+  for (const { id, student, unmatched, submissions: own } of members) {
+    if (unmatched)
+      notify(`Unmatched: ${id}: ${unmatched}. To settle it, add ${commandToPaste('--match', `${id}=ID`)}.`);
+    if (roster && student && basePolicy.deadline && own.length === 1)
+      own[0].time ??= timeInWorksheet(roster, student, zone);
+  }
+  const findIds = (text: string): string[] =>
+    (directory?.withIdOrName(text) ?? members.filter(({ id }) => id.toLowerCase() === text.toLowerCase())).map(
+      ({ id }) => id,
+    );
+  return { members, gradebook, policy: withExtensions(basePolicy, choices, findIds) };
 }
 
-class Batch {
-  private readonly summaries = new Map<Submission, Summary>();
-  private readonly fingerprintOf: (content: string) => string;
-  private readonly scope: string;
-
-  constructor(
-    private readonly options: BatchOptions,
-    private readonly submissions: Submission[],
-  ) {
-    this.fingerprintOf = fingerprinter(options.plan);
-    this.scope = scopeOf(options.out);
-  }
-
-  async run(): Promise<Summary[]> {
-    const failure = new AbortController();
-    const grading: Promise<void>[] = [];
-    // Grading starts while the rest are still being looked at.
-    for (const submission of this.submissions) {
-      failure.signal.throwIfAborted();
-      const fingerprint = await this.examine(submission);
-      if (fingerprint) grading.push(this.grade(submission, fingerprint).catch((error) => failure.abort(error)));
+async function gradeClass(options: BatchOptions, scratch: string): Promise<ClassRow[]> {
+  const notices: string[] = [];
+  const notify: Notify = (text) => {
+    notices.push(text);
+    options.onEvent({ type: 'notice', text });
+  };
+  const { members, policy, gradebook } = await readClass(options, join(scratch, 'export'), notify);
+  if (policy.deadline || policy.penalty) options.onEvent({ type: 'notice', text: describePolicy(policy) });
+  const grading = new BatchGrading(options, scratch, new Set(members.flatMap(({ submissions }) => submissions)).size);
+  const { signal } = grading.failure;
+  // A group's submission is graded once. Grading starts while the rest are still being read.
+  const started = new Map<Submission, BatchAttempt[]>();
+  for (const { id, submissions } of members) {
+    for (const submission of submissions.filter((it) => !started.has(it))) {
+      signal.throwIfAborted();
+      // A site's own time for a hand-in is worth more than the dates that a student put on commits.
+      const isDated = submission.time !== undefined || submission.markedLate !== undefined;
+      started.set(submission, await grading.start(submission, isDated ? undefined : deadlineOf(policy, id)));
     }
-    const all = Promise.all(grading).then(() => true);
-    // An interrupted run leaves grades that are true so far, with the others marked as waiting.
-    for (let done = false; !done; failure.signal.throwIfAborted()) {
-      await this.writeGrades();
-      const { signal } = failure;
-      done = await Promise.race([all, sleep(CHECKPOINT_MS, false, { signal, ref: false }).catch(() => false)]);
-    }
-    await this.writeGrades();
-    return [...this.summaries.values()];
   }
+  const attempts = new Map(
+    members.map((member) => [member, member.submissions.flatMap((it) => started.get(it) ?? [])]),
+  );
+  const output = new BatchOutput(options.out, attempts, policy, gradebook);
+  const all = grading.settled().then(() => true);
+  // An interrupted run leaves grades that are true so far, with the others marked as waiting.
+  for (let done = false; !done; signal.throwIfAborted()) {
+    await output.writeSheets();
+    done = await Promise.race([all, sleep(CHECKPOINT_MS, false, { signal, ref: false }).catch(() => false)]);
+  }
+  await output.writeSheets();
 
-  /** Resolves to the submission's fingerprint if it has to be graded. */
-  private async examine(submission: Submission): Promise<string | undefined> {
-    const content = await readSubmission(submission.path).catch((error) =>
-      this.store(submission, '', outcomeOfFailure(error)),
+  const rows = output.rows();
+  const undated = rows.flatMap(({ standing }) => standing.attempts).filter(({ remark }) => remark === UNDATED).length;
+  if (undated > 0) {
+    notify(
+      `The deadline was not applied to ${undated} of the submissions, which have no time. Moodle has the times in its grading worksheet: give that as --roster.`,
     );
-    if (!content) return undefined;
-    const fingerprint = this.fingerprintOf(content.digest);
-    const earlier = await readResult(this.folderOf(submission));
-    if (!earlier || !stillStands(earlier, fingerprint)) return fingerprint;
-    this.finish(submission, earlier, true);
-    return undefined;
   }
-
-  private grade(submission: Submission, fingerprint: string): Promise<void> {
-    const { grader, plan, onEvent } = this.options;
-    const { name, path } = submission;
-    return grader.grade({
-      id: taskId(this.scope, name, fingerprint),
-      load: async () => {
-        const content = await readSubmission(path);
-        if (this.fingerprintOf(content.digest) !== fingerprint) throw new Error('it changed while it was waiting');
-        return makeJob(name, content.archive(), plan);
-      },
-      onStart: () => onEvent({ type: 'started', name }),
-      store: (outcome) => this.store(submission, fingerprint, outcome),
-    });
-  }
-
-  private async store(submission: Submission, fingerprint: string, outcome: Outcome): Promise<void> {
-    this.finish(submission, await storeResult(this.folderOf(submission), fingerprint, outcome), false);
-  }
-
-  private finish(submission: Submission, verdict: Verdict, kept: boolean): void {
-    const summary = summarize(verdict);
-    this.summaries.set(submission, summary);
-    this.options.onEvent({ type: 'finished', name: submission.name, summary, kept });
-  }
-
-  private folderOf({ name }: Submission): string {
-    return join(this.options.out, 'results', name);
-  }
-
-  private writeGrades(): Promise<void> {
-    const rows = this.submissions.map(
-      (it): GradeRow => ({ cells: [it.name], summary: this.summaries.get(it) ?? 'waiting' }),
-    );
-    return writeDurably(join(this.options.out, GRADES_FILE), gradesCsv(['submission'], rows));
-  }
+  gradebook?.describe(rows.map(({ standing }) => pointsOf(standing)).find(Boolean)?.possible, notify);
+  await output.writePage(pageTitle(options.choice.lab), notices);
+  return rows;
 }
 
-export async function runBatch(options: BatchOptions): Promise<Summary[]> {
-  const submissions = findSubmissions(options);
-  options.onEvent({ type: 'found', total: submissions.length });
-  return new Batch(options, submissions).run();
+export async function runBatch(options: BatchOptions): Promise<ClassRow[]> {
+  const scratch = join(options.out, SCRATCH_FOLDER);
+  const clear = (): Promise<void> => rm(scratch, { recursive: true, force: true });
+  // A run that was killed has left its own.
+  await clear();
+  await mkdir(scratch);
+  return gradeClass(options, scratch).finally(clear);
 }

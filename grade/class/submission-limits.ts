@@ -1,14 +1,20 @@
-// What one submission may use. docs/staff/class.md states the same numbers.
+// What one submission may use. docs/staff/sandbox.md states the same numbers.
 import { UserError } from '../../core/errors.js';
 
 export const MEGABYTE = 1 << 20;
 
 export const SOURCE_LIMITS = {
-  archiveBytes: 32 * MEGABYTE,
-  /** All of an archive, with its .git folder and build products. */
+  archiveBytes: 128 * MEGABYTE,
+  /** All that comes out of an archive and of the archives in it, with .git and build products. */
   unpackedBytes: 128 * MEGABYTE,
+  unpackedEntries: 100_000,
+  /** How deep archives may lie inside archives, and how many of them are opened. */
+  nesting: 3,
+  innerArchives: 16,
+  /** For one run of git or of 7-Zip. */
+  toolSeconds: 120,
+  /** These two leave out .git. */
   entries: 10_000,
-  /** What is left to build from. */
   sourceBytes: 32 * MEGABYTE,
   pathBytes: 240,
 } as const;

@@ -4,7 +4,7 @@
 import { mkdir, mkdtemp, readdir, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { UserError } from '../../core/errors.js';
-import { extensionOf } from '../class/source/archive.js';
+import { extensionOf } from '../class/source/formats.js';
 import { digest } from '../host/digest.js';
 import { makeFolderDurably, renameDurably, writeDurably } from '../host/durable-writes.js';
 import { readStored } from '../host/stored-json.js';
@@ -20,9 +20,14 @@ export function folderNameOf(student: string): string {
   );
 }
 
+const byNumber = (a: Receipt, b: Receipt): number => a.number - b.number;
+
 export class HandinStore {
   private readonly receipts = new Map<string, Receipt[]>();
   private readonly lastNumber = new Map<string, number>();
+  /** Each student's folder keeps the letter case that the id had at the first hand-in. */
+  private readonly studentFolders = new Map<string, string>();
+  private readonly folders = new Map<Receipt, string>();
   private readonly submissions: string;
   private readonly incoming: string;
 
@@ -38,8 +43,13 @@ export class HandinStore {
     for (const name of await readdir(store.incoming)) {
       if (name.startsWith('upload-')) await rm(join(store.incoming, name), { recursive: true });
     }
-    const present = new Set(await readdir(store.submissions));
-    for (const student of students) if (present.has(folderNameOf(student))) await store.load(student);
+    const studentIn = new Map(students.map((student) => [folderNameOf(student).toLowerCase(), student]));
+    const namesOf = new Map<string, string[]>();
+    for (const name of (await readdir(store.submissions)).sort()) {
+      const student = studentIn.get(name.toLowerCase());
+      if (student !== undefined) namesOf.set(student, [...(namesOf.get(student) ?? []), name]);
+    }
+    for (const [student, names] of namesOf) await store.load(student, names);
     return store;
   }
 
@@ -64,13 +74,15 @@ export class HandinStore {
     this.lastNumber.set(student, number);
     const facts = { receivedAt: receivedAt.toISOString(), bytes: archive.length, sha256: digest(archive) };
     const receipt: Receipt = { version: 1, student, number, ...facts };
+    const folder = this.studentFolders.get(student) ?? join(this.submissions, folderNameOf(student));
     await this.withScratch(async (scratch) => {
       await writeDurably(join(scratch, ARCHIVE_STEM + extensionOf(archive)), archive);
       await writeDurably(join(scratch, RECEIPT_FILE), `${JSON.stringify(receipt, null, 2)}\n`);
-      await makeFolderDurably(join(this.submissions, folderNameOf(student)));
-      await renameDurably(scratch, this.folderOf(receipt));
+      await makeFolderDurably(folder);
+      await renameDurably(scratch, join(folder, String(number)));
     });
-    this.remember(student, [...this.receiptsOf(student), receipt]);
+    this.folders.set(receipt, join(folder, String(number)));
+    this.receipts.set(student, [...this.receiptsOf(student), receipt].sort(byNumber));
     return receipt;
   }
 
@@ -82,27 +94,31 @@ export class HandinStore {
     throw new Error(`the archive in ${folder} does not match its receipt; restore it from a backup`);
   }
 
-  private folderOf({ student, number }: Receipt): string {
-    return join(this.submissions, folderNameOf(student), String(number));
+  private folderOf(receipt: Receipt): string {
+    return this.folders.get(receipt) as string;
   }
 
-  private remember(student: string, receipts: Receipt[]): void {
-    receipts.sort((a, b) => a.number - b.number);
-    this.receipts.set(student, receipts);
-  }
-
-  private async load(student: string): Promise<void> {
-    const folder = join(this.submissions, folderNameOf(student));
-    const numbers = (await readdir(folder)).filter((name) => /^\d+$/.test(name));
+  /** `names` are the student's folders. A store may have several, whose names differ only in letter case. */
+  private async load(student: string, names: string[]): Promise<void> {
     const receipts: Receipt[] = [];
-    for (const number of numbers) {
-      const path = join(folder, number, RECEIPT_FILE);
-      const receipt = await readStored(path, receiptSchema);
-      if (!receipt) throw new UserError(`${path} is missing; restore it from a backup, or move its folder away`);
-      // The place decides, so that staff can move a hand-in that was made with the wrong key.
-      receipts.push({ ...receipt, student, number: Number(number) });
+    for (const folder of names.map((name) => join(this.submissions, name))) {
+      for (const number of (await readdir(folder)).filter((name) => /^\d+$/.test(name))) {
+        const path = join(folder, number, RECEIPT_FILE);
+        const stored = await readStored(path, receiptSchema);
+        if (!stored) throw new UserError(`${path} is missing; restore it from a backup, or move its folder away`);
+        // The folder decides whose it is, so that staff can move a hand-in that was made with the wrong key.
+        const receipt = { ...stored, student, number: Number(number) };
+        this.folders.set(receipt, join(folder, number));
+        receipts.push(receipt);
+      }
     }
-    this.remember(student, receipts);
-    this.lastNumber.set(student, Math.max(0, ...numbers.map(Number)));
+    this.lastNumber.set(student, Math.max(receipts.length, ...receipts.map(({ number }) => number)));
+    if (names.length > 1) {
+      // Each folder counts from 1, so they are numbered again by time.
+      receipts.sort((a, b) => Date.parse(a.receivedAt) - Date.parse(b.receivedAt));
+      for (const [index, receipt] of receipts.entries()) receipt.number = index + 1;
+    }
+    this.receipts.set(student, receipts.sort(byNumber));
+    this.studentFolders.set(student, join(this.submissions, names[0]));
   }
 }

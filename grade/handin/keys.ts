@@ -3,12 +3,12 @@
 import { randomInt } from 'node:crypto';
 import { join } from 'node:path';
 import { z } from 'zod';
+import type { Student } from '../class/roster/roster.js';
 import { digest } from '../host/digest.js';
 import { writeDurably } from '../host/durable-writes.js';
 import { toSpreadsheet } from '../host/spreadsheet.js';
 import { readStored } from '../host/stored-json.js';
 import { KEY_LENGTH } from './protocol.js';
-import type { Student } from './roster.js';
 
 const PRIVATE = 0o600;
 /** Letters alone, so that no spreadsheet takes a key for a number; no `l` or `o`, which are misread. */
@@ -36,17 +36,23 @@ export async function issueKeys(folder: string, roster: Student[]): Promise<Keys
   const path = join(folder, 'keys.json');
   const stored = await readStored(path, keysSchema);
   const staff = stored?.staff ?? newKey();
-  const keyOf = new Map(stored?.students.map(({ id, key }) => [id, key]));
-  const issued = roster.map((student) => ({ student, key: keyOf.get(student.id) ?? newKey() }));
-  for (const { student, key } of issued) keyOf.set(student.id, key);
+  const students = stored?.students ?? [];
+  // An id is the same in any letter case. A student may have a key under each of two spellings, and both stay good.
+  const keysOf = new Map<string, string[]>();
+  for (const { id, key } of students) keysOf.set(id.toLowerCase(), [...(keysOf.get(id.toLowerCase()) ?? []), key]);
+  const issued = roster.map((student) => {
+    const known = keysOf.get(student.id.toLowerCase());
+    const keys = known ?? [newKey()];
+    if (!known) students.push({ id: student.id, key: keys[0] });
+    return { student, keys };
+  });
 
-  const students = [...keyOf].map(([id, key]) => ({ id, key }));
   await writeDurably(path, `${JSON.stringify({ version: 1, staff, students }, null, 2)}\n`, PRIVATE);
-  const rows = issued.map(({ student, key }) => [student.id, student.name, student.email, key]);
+  const rows = issued.map(({ student, keys }) => [student.id, student.name, student.email, keys.at(-1)]);
   await writeDurably(join(folder, 'keys.csv'), toSpreadsheet([['id', 'name', 'email', 'key'], ...rows]), PRIVATE);
   await writeDurably(join(folder, 'staff.key'), staff, PRIVATE);
 
-  const byDigest = new Map(issued.map(({ student, key }) => [digestOfKey(key), student]));
+  const byDigest = new Map(issued.flatMap(({ student, keys }) => keys.map((key) => [digestOfKey(key), student])));
   return {
     studentWith: (key) => byDigest.get(digestOfKey(key)),
     isStaff: (key) => digestOfKey(key) === digestOfKey(staff),

@@ -21,6 +21,10 @@ export const statusSchema = z.object({
   student: z.string(),
   receipt: receiptSchema.optional(),
   result: verdictSchema.optional(),
+  /** How the deadline bears on that hand-in. */
+  remark: z.string().optional(),
+  /** The hand-in that counts, if it is another one or has a penalty. */
+  counts: z.object({ name: z.string(), score: z.number().optional() }).optional(),
 });
 export type Status = z.infer<typeof statusSchema>;
 

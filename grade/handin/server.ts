@@ -1,10 +1,14 @@
+// The hand-in server's routes, limits and errors. Its pages for browsers are in pages.ts.
 import multipart from '@fastify/multipart';
 import rateLimit from '@fastify/rate-limit';
-import Fastify, { type FastifyInstance, type FastifyRequest } from 'fastify';
+import Fastify, { type FastifyInstance } from 'fastify';
+import { UserError } from '../../core/errors.js';
+import type { Gradebook } from '../class/roster/gradebook.js';
 import type { Course } from './course.js';
 import { HttpProblem, unknownKey } from './http-problem.js';
 import type { Keys } from './keys.js';
-import { UploadDesk, type UploadLimits } from './upload.js';
+import { addPages, isFromBrowser, requireStaff, Sessions, sendProblemPage, signIn } from './pages.js';
+import { type UploadLimits, UploadReceiver } from './upload.js';
 
 export interface ServerOptions {
   course: Course;
@@ -12,29 +16,18 @@ export interface ServerOptions {
   uploads: UploadLimits;
   /** Take the client's address from the one proxy in front. */
   behindProxy: boolean;
+  /** Throws a `UserError` if it is not clear which column is the lab's. That must not stop hand-ins. */
+  gradebook?(): Gradebook;
+  /** How long requests may go on once the server is closing. */
+  graceMs?: number;
   notify(text: string): void;
 }
 
 /** Generous, since a whole campus may share one address. */
 export const REQUESTS_PER_MINUTE = 600;
 const REQUEST_TIMEOUT_MS = 300_000;
-
-/** The course's Makefile sends students here for a key, and when an upload fails. */
-const FRONT_PAGE = `<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<title>Hand in an xv6 lab</title>
-<h1>Hand in an xv6 lab</h1>
-<p>Your key comes from the course staff. Use <code>xv6lab handin</code>, <code>make handin</code> or this form.</p>
-<form method="post" action="upload" enctype="multipart/form-data">
-<p><label>Archive (.tar.gz or .zip) <input type="file" name="file" required></label></p>
-<p><label>Key <input type="password" name="key" size="32" required></label></p>
-<p><button>Hand in</button></p>
-</form>
-</html>
-`;
-
-const keyOf = (request: FastifyRequest): string => (request.headers.authorization ?? '').replace(/^Bearer /i, '');
+const GRACE_MS = 5000;
+const CSV = 'text/csv; charset=utf-8';
 
 export async function createServer(options: ServerOptions): Promise<FastifyInstance> {
   const { course, keys, notify } = options;
@@ -57,28 +50,46 @@ export async function createServer(options: ServerOptions): Promise<FastifyInsta
       'content-security-policy': "default-src 'none'; form-action 'self'; frame-ancestors 'none'",
     });
   });
+  // Otherwise a client that has stopped in the middle of an upload would keep the server from ending.
+  server.addHook('preClose', async () => {
+    setTimeout(() => server.server.closeAllConnections(), options.graceMs ?? GRACE_MS).unref();
+  });
   server.setErrorHandler((error: Partial<HttpProblem>, request, reply) => {
     const { statusCode = 500, retryAfterSeconds, message } = error;
     if (retryAfterSeconds) reply.header('retry-after', retryAfterSeconds);
-    if (statusCode < 500) return reply.code(statusCode).send({ error: message });
-    notify(`${request.method} ${request.routeOptions.url} failed: ${message}`);
-    return reply.code(500).send({ error: 'the server failed; try again, and tell the staff if it lasts' });
+    const isOurs = statusCode >= 500;
+    if (isOurs) notify(`${request.method} ${request.routeOptions.url} failed: ${message}`);
+    const problem = isOurs ? 'the server failed; try again, and tell the staff if it lasts' : `${message}`;
+    reply.code(isOurs ? 500 : statusCode);
+    return isFromBrowser(request) ? sendProblemPage(reply, problem) : reply.send({ error: problem });
   });
   server.setNotFoundHandler({ preHandler: server.rateLimit() }, () => {
     throw new HttpProblem(404, 'there is nothing at this address; check the URL');
   });
 
-  const desk = new UploadDesk(course, keys, options.uploads);
-  server.get('/', (_, reply) => reply.type('text/html; charset=utf-8').send(FRONT_PAGE));
-  server.post('/upload', (request) => desk.receive(request));
-  server.get('/status', (request) => {
-    const student = keys.studentWith(keyOf(request));
-    if (!student) throw unknownKey();
-    return course.statusOf(student);
+  const receiver = new UploadReceiver(course, keys, options.uploads);
+  const sessions = new Sessions(keys);
+  addPages(server, course, sessions);
+  server.post('/upload', async (request, reply) => {
+    const { student, receipt } = await receiver.receive(request);
+    return isFromBrowser(request) ? signIn(reply, sessions, student) : receipt;
   });
-  server.get('/grades.csv', async (request, reply) => {
-    if (!keys.isStaff(keyOf(request))) throw new HttpProblem(401, 'only the staff key opens the grades');
-    return reply.type('text/csv; charset=utf-8').send(await course.gradesCsv());
+  server.get('/status', (request) => {
+    const visitor = sessions.visitorOf(request);
+    if (!visitor || visitor === 'staff') throw unknownKey();
+    return course.statusOf(visitor);
+  });
+  server.get('/grades.csv', (request, reply) => {
+    requireStaff(sessions, request);
+    return reply.type(CSV).send(course.gradesCsv());
+  });
+  server.get('/gradebook.csv', (request, reply) => {
+    requireStaff(sessions, request);
+    try {
+      return options.gradebook ? reply.type(CSV).send(course.gradebookCsv(options.gradebook())) : reply.callNotFound();
+    } catch (error) {
+      throw error instanceof UserError ? new HttpProblem(409, error.message) : error;
+    }
   });
   return server;
 }

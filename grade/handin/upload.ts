@@ -5,13 +5,13 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { FastifyRequest } from 'fastify';
 import pLimit from 'p-limit';
-import { unpackCheckout } from '../class/source/archive.js';
+import { HOUR_MS } from '../class/deadline/times.js';
+import type { Student } from '../class/roster/roster.js';
 import { megabytes, Refusal } from '../class/submission-limits.js';
 import type { Course } from './course.js';
 import { HttpProblem, unknownKey } from './http-problem.js';
 import type { Keys } from './keys.js';
 import type { Receipt } from './protocol.js';
-import type { Student } from './roster.js';
 
 export interface UploadLimits {
   maxBytes: number;
@@ -19,13 +19,12 @@ export interface UploadLimits {
   perHour: number;
 }
 
-const HOUR_MS = 3600_000;
 /** Room for the key and the multipart headers. */
 const FORM_OVERHEAD_BYTES = 16 * 1024;
 
 const badForm = (): HttpProblem => new HttpProblem(400, 'send a multipart form with the fields "file" and "key"');
 
-export class UploadDesk {
+export class UploadReceiver {
   /** One archive at a time is opened, which bounds memory, and numbers hand-ins in the order that they came. */
   private readonly oneAtATime = pLimit(1);
   private readonly recentTries = new Map<string, number[]>();
@@ -36,7 +35,7 @@ export class UploadDesk {
     private readonly limits: UploadLimits,
   ) {}
 
-  async receive(request: FastifyRequest): Promise<Receipt> {
+  async receive(request: FastifyRequest): Promise<{ student: Student; receipt: Receipt }> {
     if (!request.isMultipart()) throw badForm();
     // Node reads no more than the stated length, so this bounds the whole request.
     const length = request.headers['content-length'];
@@ -51,10 +50,10 @@ export class UploadDesk {
       this.countTry(student, receivedAt.getTime());
       return this.oneAtATime(async () => {
         const archive = await readFile(path);
-        await unpackCheckout(archive).catch((error) => {
+        await this.course.sourcesOf(archive).catch((error) => {
           throw error instanceof Refusal ? new HttpProblem(422, `the upload was refused: ${error.message}`) : error;
         });
-        return this.course.handIn(student, archive, receivedAt);
+        return { student, receipt: await this.course.handIn(student, archive, receivedAt) };
       });
     });
   }

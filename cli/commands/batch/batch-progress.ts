@@ -1,6 +1,6 @@
 // The state of a batch, as its events tell it. Both the Ink view and the plain lines read it.
 
-import type { BatchEvent } from '../../../grade/class/batch.js';
+import type { BatchEvent } from '../../../grade/class/batch-grading.js';
 import { oneLine } from '../../../grade/host/one-line.js';
 
 export type Tone = 'full' | 'partial' | 'refused' | 'error' | 'notice';
@@ -31,11 +31,11 @@ export class BatchProgress {
       this.running.set(event.name, now);
     }
     if (event.type !== 'finished') return undefined;
-    const { status, score, possible, altered, text } = event.summary;
+    const { status, score, possible, altered, flags, text } = event.summary;
     this.running.delete(event.name);
     this.counts[status]++;
     if (event.kept) this.kept++;
-    const graded = score === possible && altered.length === 0 ? 'full' : 'partial';
+    const graded = score === possible && altered.length + flags.length === 0 ? 'full' : 'partial';
     const tone = status === 'graded' ? graded : status;
     return event.kept ? undefined : { tone, text: oneLine(`${event.name}: ${text}`) };
   }

@@ -1,8 +1,11 @@
 import { statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { UserError } from '../../../core/errors.js';
-import { type BatchEvent, GRADES_FILE, runBatch } from '../../../grade/class/batch.js';
-import type { Summary } from '../../../grade/class/grades-csv.js';
+import { type ClassChoices, runBatch } from '../../../grade/class/batch.js';
+import type { BatchEvent } from '../../../grade/class/batch-grading.js';
+import { GRADEBOOK_FILE, GRADES_FILE, PAGE_FILE } from '../../../grade/class/batch-output.js';
+import { versionChoiceOf } from '../../../grade/class/lab.js';
+import { type ClassRow, CONCERN_KINDS, concernsOf } from '../../../grade/class/page/concerns.js';
 import { makePlan } from '../../../grade/class/plan.js';
 import type { Notify } from '../../../grade/host/notify.js';
 import { oneLine } from '../../../grade/host/one-line.js';
@@ -11,7 +14,7 @@ import { lockFolder, startGrader, withSystemErrors } from '../../host/class-setu
 import { BatchProgress } from './batch-progress.js';
 import type { Display } from './batch-view.js';
 
-export interface BatchFlags extends GradingFlags {
+export interface BatchFlags extends GradingFlags, ClassChoices {
   out: string;
   plain?: boolean;
 }
@@ -26,41 +29,68 @@ async function openDisplay(progress: BatchProgress, { plain }: BatchFlags): Prom
   };
 }
 
-function checkFolders(folder: string, out: string): void {
-  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
-    throw new UserError(`${JSON.stringify(folder)} is not a folder; give the folder that holds the submissions`);
+function checkPaths(submissions: string, { out, roster }: BatchFlags): void {
+  const stats = statSync(submissions, { throwIfNoEntry: false });
+  if (!stats?.isDirectory() && !stats?.isFile()) {
+    throw new UserError(
+      `${JSON.stringify(submissions)} is not a folder or a zip; give the export, or the folder that holds the submissions`,
+    );
   }
-  if ([resolve(out), resolve(out, 'results')].includes(resolve(folder))) {
+  if ([resolve(out), resolve(out, 'results')].includes(resolve(submissions))) {
     throw new UserError('the results would be written among the submissions; give --out a folder of its own');
+  }
+  if (roster !== undefined && [GRADEBOOK_FILE, GRADES_FILE].some((name) => resolve(out, name) === resolve(roster))) {
+    throw new UserError('the results would overwrite the roster; move it, or give --out another folder');
   }
 }
 
-async function gradeAll(folder: string, flags: BatchFlags, onEvent: (event: BatchEvent) => void): Promise<Summary[]> {
+async function gradeAll(
+  submissions: string,
+  flags: BatchFlags,
+  onEvent: (event: BatchEvent) => void,
+): Promise<ClassRow[]> {
   const { out } = flags;
   const notify: Notify = (text) => onEvent({ type: 'notice', text });
-  checkFolders(folder, out);
+  checkPaths(submissions, flags);
   const plan = makePlan(flags, notify);
+  const choice = versionChoiceOf(flags, plan);
   const grader = await startGrader(flags, notify);
   try {
     await lockFolder(out);
-    return await runBatch({ folder, out, plan, grader, onEvent });
+    return await runBatch({ submissions, choices: flags, out, plan, choice, grader, onEvent });
   } finally {
     await grader.close();
   }
 }
 
-export async function batch(folder: string, flags: BatchFlags): Promise<void> {
+/** As in "Need a look: 2 flagged, 1 late." */
+function printConcerns(rows: ClassRow[]): void {
+  const kinds = rows.flatMap(concernsOf).map(({ kind }) => kind);
+  const counts = CONCERN_KINDS.filter((kind) => kinds.includes(kind)).map(
+    (kind) => `${kinds.filter((it) => it === kind).length} ${kind}`,
+  );
+  const missing = rows.filter(({ standing }) => !standing.counted).length;
+  if (counts.length > 0) print(`Need a look: ${counts.join(', ')}.`);
+  if (missing > 0) print(`${missing} on the roster handed in nothing.`);
+}
+
+export async function batch(submissions: string, flags: BatchFlags): Promise<void> {
   const progress = new BatchProgress();
   const display = await openDisplay(progress, flags);
   const onEvent = (event: BatchEvent): void => {
     const line = progress.take(event, Date.now());
     if (line) display.add(line);
   };
-  const summaries = await withSystemErrors('go on', () => gradeAll(folder, flags, onEvent)).finally(display.close);
+  const rows = await withSystemErrors('go on', () => gradeAll(submissions, flags, onEvent)).finally(display.close);
 
-  const compilers = new Set(summaries.flatMap(({ compiler }) => compiler ?? []));
+  const compilers = new Set(
+    rows.flatMap(({ standing }) => standing.attempts.flatMap(({ summary }) => summary?.compiler ?? [])),
+  );
   if (compilers.size > 1) print(`These results come from different compilers: ${[...compilers].join('; ')}.`);
   print(`${progress.tally()}. The grades are in ${join(flags.out, GRADES_FILE)}.`);
+  printConcerns(rows);
+  const thenImport = flags.roster === undefined ? '' : `, and then import ${join(flags.out, GRADEBOOK_FILE)}`;
+  print(`Open ${join(flags.out, PAGE_FILE)} in a browser${thenImport}.`);
   if (progress.counts.error > 0) {
     throw new UserError('submissions with errors have no score yet; run the same command to try them again');
   }

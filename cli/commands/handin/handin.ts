@@ -65,7 +65,7 @@ function describeReceipt({ student, number, receivedAt, sha256 }: Receipt): stri
   return `Hand-in ${number} of ${student}, received ${receivedAt}\nsha256 ${sha256}`;
 }
 
-function describeStatus({ student, receipt, result }: Status): string {
+function describeStatus({ student, receipt, result, remark, counts }: Status): string {
   if (!receipt) return `${student} has handed in nothing yet.`;
   if (!result) return `${describeReceipt(receipt)}\nIt is waiting to be graded.`;
   const { report } = result;
@@ -74,7 +74,11 @@ function describeStatus({ student, receipt, result }: Status): string {
     return `${name}: ${status === 'passed' ? 'OK' : 'FAIL'} (${score}/${possible})${why}`;
   });
   const last = `${report ? 'Score' : 'No score'}: ${describeVerdict(result)}`;
-  return [describeReceipt(receipt), report?.buildError, ...tests, last].filter(Boolean).join('\n');
+  const counted =
+    counts && `What counts is ${counts.name}${counts.score === undefined ? '' : `, with ${counts.score}`}.`;
+  return [describeReceipt(receipt), report?.buildError, ...tests, last, remark && `It is ${remark}.`, counted]
+    .filter(Boolean)
+    .join('\n');
 }
 
 export function tarball(directory: string | undefined, flags: StudentFlags): Promise<void> {

@@ -10,8 +10,6 @@ export function register(program: Command): void {
     .description("issue keys, take students' hand-ins over HTTP, and grade them")
     .requiredOption('--roster <FILE>', 'the students, as a spreadsheet saves them in CSV')
     .requiredOption('--data <DIR>', 'where keys, hand-ins and results are kept')
-    .option('--id-column <HEADING>', "the roster's column that identifies a student")
-    .option('--encoding <NAME>', "the roster's code page, if it is not Unicode")
     .option('--host <ADDRESS>', 'the address to listen on', '127.0.0.1')
     .option('--port <N>', 'the port to listen on; 0 picks a free one', wholeNumber(0, 65535), 8106)
     .option('--behind-proxy', "take each client's address from the X-Forwarded-For of one proxy in front")

@@ -1,5 +1,5 @@
-// Grades through BullMQ. Our own files are the truth and Redis is only a conveyor: we compare what it holds with what
-// we sent, again and again, so no event can be missed and a job that Redis lost is simply sent again.
+// Grades through BullMQ. Redis may lose its data, so we do not rely on its events: we keep comparing the jobs that it
+// holds with the jobs that we sent, and send a lost job again.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type JobsOptions, Queue } from 'bullmq';
@@ -29,6 +29,10 @@ const JOB_OPTIONS: JobsOptions = {
   stackTraceLimit: 0,
 };
 
+/** BullMQ copies each result into a stream of events, which nothing here reads. */
+const NO_EVENTS = { events: { maxLen: 0 } };
+
+/** A task that has no stored outcome yet, with the promise that `grade` gave for it. */
 interface Ticket {
   task: Task;
   bytes: number;
@@ -41,7 +45,7 @@ export class RedisGrader implements Grader {
   private readonly unsent = new Set<Ticket>();
   private readonly sent = new Set<Ticket>();
   private readonly collecting = pLimit(8);
-  private readonly pumping: Promise<void>;
+  private readonly polling: Promise<void>;
   private queue: Queue<Job, unknown> | undefined;
   private closed = false;
   private lastSignOfWork = Date.now();
@@ -53,7 +57,7 @@ export class RedisGrader implements Grader {
   ) {
     // A producer's calls should fail at once while Redis is away.
     this.redis = connect(url, notify, { enableOfflineQueue: false, maxRetriesPerRequest: 0, commandTimeout: 30_000 });
-    this.pumping = this.pump();
+    this.polling = this.poll();
   }
 
   grade(task: Task): Promise<void> {
@@ -63,10 +67,10 @@ export class RedisGrader implements Grader {
   async close(): Promise<void> {
     this.closed = true;
     this.redis.disconnect();
-    await this.pumping;
+    await this.polling;
   }
 
-  private async pump(): Promise<void> {
+  private async poll(): Promise<void> {
     while (!this.closed) {
       const moreToSend = this.redis.status === 'ready' && (await this.exchange());
       if (!moreToSend) await sleep(POLL_MS);
@@ -76,7 +80,8 @@ export class RedisGrader implements Grader {
   private async exchange(): Promise<boolean> {
     try {
       // BullMQ also emits the errors that it throws.
-      this.queue ??= new Queue<Job, unknown>(QUEUE_NAME, { connection: this.redis }).on('error', () => {});
+      const options = { connection: this.redis, streams: NO_EVENTS };
+      this.queue ??= new Queue<Job, unknown>(QUEUE_NAME, options).on('error', () => {});
       if (this.sent.size > 0) await this.compare(this.queue);
       else this.lastSignOfWork = Date.now();
       return await this.send(this.queue);
@@ -108,6 +113,8 @@ export class RedisGrader implements Grader {
       }
     }
     this.watchForWorkers(active.size + ready.length > 0);
+    // A Redis that came back empty has forgotten NO_EVENTS, and BullMQ's own trimming is only approximate.
+    if (ready.length > 0) await this.redis.xtrim(queue.toKey('events'), 'MAXLEN', 0);
     // All of them must end before the next look, or one could be collected twice.
     const ends = await Promise.allSettled(ready.map((ticket) => this.collecting(() => this.collect(queue, ticket))));
     for (const end of ends) if (end.status === 'rejected') throw end.reason;

@@ -1,11 +1,13 @@
-// Archives are told apart by their content, since names and content types often lie.
+// Unpacks an archive of any format into memory, within the limits, and packs a tree again.
 import { promisify } from 'node:util';
 import { gunzip, gzipSync } from 'node:zlib';
 import { megabytes, Refusal, SOURCE_LIMITS } from '../submission-limits.js';
-import { checkoutIn, sourceBuilder } from './sources.js';
-import { isGzip, isTar, readTar, writeTar } from './tar.js';
-import type { Tree } from './tree.js';
-import { isZip, readZip } from './zip.js';
+import { formatOf, isCompressedFile } from './formats.js';
+import { decompressWithSevenZip, readWithSevenZip } from './seven-zip.js';
+import { checkoutIn, SourceBuilder, type UnpackBudget } from './sources.js';
+import { readTar, writeTar } from './tar.js';
+import { damagedArchive, type Tree, tooMuchUnpacked } from './tree.js';
+import { readZip } from './zip.js';
 
 export function checkArchiveSize(size: number): void {
   if (size <= SOURCE_LIMITS.archiveBytes) return;
@@ -18,17 +20,28 @@ async function inflate(archive: Buffer): Promise<Buffer> {
     return await promisify(gunzip)(archive, { maxOutputLength: SOURCE_LIMITS.unpackedBytes, chunkSize: 1 << 18 });
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    if (code !== 'ERR_BUFFER_TOO_LARGE') throw new Refusal(`the archive is damaged (${message}); pack it again`);
-    throw new Refusal(`it unpacks to more than ${megabytes(SOURCE_LIMITS.unpackedBytes)}; leave out the large files`);
+    throw code === 'ERR_BUFFER_TOO_LARGE' ? tooMuchUnpacked() : damagedArchive(message);
   }
 }
 
-export async function unpackTree(archive: Buffer): Promise<Tree> {
-  checkArchiveSize(archive.length);
-  if (isZip(archive)) return readZip(archive, sourceBuilder());
-  const tar = isGzip(archive) ? await inflate(archive) : archive;
-  if (isTar(tar)) return readTar(tar, sourceBuilder());
-  const what = archive.length === 0 ? 'the file is empty' : 'it is not a .tar.gz or .zip archive';
+/** Takes off gzip, xz and the like. There may be several layers, since some browsers gzip a download again. */
+export async function decompress(file: Buffer): Promise<Buffer> {
+  checkArchiveSize(file.length);
+  let bytes = file;
+  for (let layer = 0; layer < SOURCE_LIMITS.nesting && isCompressedFile(formatOf(bytes)); layer++) {
+    bytes = await (formatOf(bytes) === 'gz' ? inflate(bytes) : decompressWithSevenZip(bytes));
+  }
+  return bytes;
+}
+
+export async function unpackTree(archive: Buffer, budget?: UnpackBudget): Promise<Tree> {
+  const bytes = await decompress(archive);
+  const builder = new SourceBuilder(budget);
+  const format = formatOf(bytes);
+  if (format === 'tar') return readTar(bytes, builder);
+  if (format === 'zip') return readZip(bytes, builder);
+  if (format === '7z' || format === 'rar') return readWithSevenZip(bytes, builder);
+  const what = archive.length === 0 ? 'the file is empty' : 'it is not a .tar.gz or .zip, or any archive that we read';
   throw new Refusal(`${what}; pack the checkout with "xv6lab tarball"`);
 }
 
@@ -39,9 +52,4 @@ export async function unpackCheckout(archive: Buffer): Promise<Tree> {
 
 export function packTree(tree: Tree): Buffer {
   return gzipSync(writeTar(tree), { level: 1 });
-}
-
-export function extensionOf(archive: Buffer): string {
-  if (isZip(archive)) return '.zip';
-  return isGzip(archive) ? '.tar.gz' : '.tar';
 }

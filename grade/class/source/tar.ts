@@ -1,18 +1,12 @@
 import { Header, Parser, Pax, type ReadEntry } from 'tar';
-import { Refusal } from '../submission-limits.js';
-import type { Tree, TreeBuilder } from './tree.js';
+import { formatOf } from './formats.js';
+import { damagedArchive, type Tree, type TreeBuilder } from './tree.js';
 
 const BLOCK = 512;
 const FILE_TYPES = new Set(['File', 'OldFile', 'ContiguousFile']);
 
 /** The parser would inflate a gzip layer by itself, with no limit, so one is never taken for a tar. */
-export function isTar(bytes: Buffer): boolean {
-  return !isGzip(bytes) && bytes.toString('latin1', 257, 262) === 'ustar';
-}
-
-export function isGzip(bytes: Buffer): boolean {
-  return bytes[0] === 0x1f && bytes[1] === 0x8b;
-}
+export const isTar = (bytes: Buffer): boolean => formatOf(bytes) === 'tar';
 
 function readEntry(entry: ReadEntry, builder: TreeBuilder): void {
   const path = builder.admit(entry.path, entry.size);
@@ -39,9 +33,7 @@ export function readTar(bytes: Buffer, builder: TreeBuilder): Promise<Tree> {
         reject(error);
       }
     });
-    parser.on('error', (error: Error) =>
-      reject(new Refusal(`the archive is damaged (${error.message}); pack it again`)),
-    );
+    parser.on('error', (error: Error) => reject(damagedArchive(error.message)));
     parser.on('end', resolve);
     parser.end(bytes);
   }).then(() => builder.finish());

@@ -14,7 +14,7 @@ export type Tree = Map<string, TreeFile>;
 
 export const quoted = (path: string): string => JSON.stringify(path.length > 100 ? `${path.slice(0, 100)}…` : path);
 
-function checkedPath(given: string): string {
+export function checkedPath(given: string): string {
   const parts = given.split('/').filter((part) => part !== '' && part !== '.');
   if (/^([/\\]|[a-z]:[/\\])/i.test(given) || given.split(/[/\\]/).includes('..') || given.includes('\0')) {
     throw new Refusal(`the path ${quoted(given)} leads out of the archive; pack the checkout with "xv6lab tarball"`);
@@ -25,6 +25,17 @@ function checkedPath(given: string): string {
   }
   return path;
 }
+
+export const tooMuchUnpacked = (): Refusal =>
+  new Refusal(`it unpacks to more than ${megabytes(SOURCE_LIMITS.unpackedBytes)}; leave out the large files`);
+
+export const tooManyFiles = (limit: number): Refusal =>
+  new Refusal(`it has more than ${limit} files; hand in only the lab's sources`);
+
+export const damagedArchive = (cause: string): Refusal =>
+  new Refusal(`the archive is damaged (${cause}); pack it again`);
+
+export const lockedArchive = (): Refusal => new Refusal('the archive has a password; pack it again without one');
 
 /** Collects the entries of an archive or a folder, refusing as soon as a limit is passed. */
 export class TreeBuilder {
@@ -41,9 +52,7 @@ export class TreeBuilder {
   /** Counts an entry of any kind. Returns its clean path if it is wanted. */
   admit(given: string, size: number): string | undefined {
     const path = checkedPath(given);
-    if (++this.entries > SOURCE_LIMITS.entries) {
-      throw new Refusal(`it has more than ${SOURCE_LIMITS.entries} files; hand in only the lab's sources`);
-    }
+    if (++this.entries > SOURCE_LIMITS.entries) throw tooManyFiles(SOURCE_LIMITS.entries);
     if (path === '' || !this.wants(path)) return undefined;
     this.bytes += size;
     if (this.bytes > this.maxBytes) {

@@ -2,7 +2,7 @@ import { render } from 'ink-testing-library';
 import { expect, it } from 'vitest';
 import { BatchProgress } from '../../../cli/commands/batch/batch-progress.js';
 import { BatchView } from '../../../cli/commands/batch/batch-view.js';
-import { summarize } from '../../../grade/class/grades-csv.js';
+import { summarize } from '../../../grade/class/summary.js';
 import { makeReport, testResult } from '../../../grade/report/report.js';
 
 it("shows results, what is running and the time left, with no student's escape sequence", () => {

@@ -1,11 +1,12 @@
 import { Worker } from 'bullmq';
 import { afterAll, expect, it } from 'vitest';
-import { gradesCsv, summarize } from '../../../grade/class/grades-csv.js';
+import { gradesCsv } from '../../../grade/class/grades-csv.js';
 import { makeJob } from '../../../grade/class/job.js';
 import { LocalGrader } from '../../../grade/class/local-grader.js';
 import { checkRedis, QUEUE_NAME } from '../../../grade/class/queue/redis-connection.js';
 import { RedisGrader } from '../../../grade/class/queue/redis-grader.js';
 import { packTree } from '../../../grade/class/source/archive.js';
+import { summarize } from '../../../grade/class/summary.js';
 import { freePort } from '../../../grade/host/free-port.js';
 import { Workspace } from './processes.js';
 import { RUBRIC, rowsOf, tiny } from './submissions.js';
@@ -54,7 +55,7 @@ it('writes no cell that a spreadsheet would run', () => {
   const rows = rowsOf(
     gradesCsv(
       ['name'],
-      names.map((name) => ({ cells: [name], summary })),
+      names.map((name) => ({ cells: [name], attempt: { summary } })),
     ),
   );
   expect(rows.map(({ name }) => name)).toEqual(["'=1+1", "' +1", "'-1", "'@x", "' =1", "a;'=1", 'a =1', 'Zoë, "Z"']);

@@ -3,13 +3,14 @@ import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { afterAll, describe, expect, it } from 'vitest';
+import { listFolder } from '../../../grade/class/sites/listing.js';
 import { packTree, unpackCheckout } from '../../../grade/class/source/archive.js';
 import { readCheckoutFolder } from '../../../grade/class/source/folder.js';
+import { openSubmission } from '../../../grade/class/source/open-submission.js';
 import { writeTar } from '../../../grade/class/source/tar.js';
 import { writeTree } from '../../../grade/class/source/tree.js';
 import { imposeStaffFiles } from '../../../grade/class/starter.js';
 import { MEGABYTE, Refusal, SOURCE_LIMITS } from '../../../grade/class/submission-limits.js';
-import { listSubmissions, readSubmission } from '../../../grade/class/submissions.js';
 import { Workspace } from './processes.js';
 import { tiny, treeOf, wrapped } from './submissions.js';
 
@@ -90,14 +91,14 @@ describe('an archive is refused', () => {
     const large = tiny({ files: { 'big.txt': Buffer.alloc(33 * MEGABYTE, 'a') } });
     expect(await refusalOf(packTree(large))).toMatch(/pass 32 MB at "big.txt"/);
     expect(await refusalOf(packedBy('zip', folderOf(large)))).toMatch(/pass 32 MB at "big.txt"/);
-    expect(await refusalOf(writeTar(large))).toMatch(/the limit is 32 MB/);
+    expect(await refusalOf(Buffer.alloc(129 * MEGABYTE))).toMatch(/the limit is 128 MB/);
     const swelling = Buffer.concat(Array(129).fill(gzipSync(Buffer.alloc(MEGABYTE))));
     expect(await refusalOf(swelling)).toMatch(/unpacks to more than 128 MB/);
   });
 
   it('when it is not one checkout', async () => {
     expect(await refusalOf(Buffer.alloc(0))).toMatch(/is empty/);
-    expect(await refusalOf(gzipSync(packTree(tiny())))).toMatch(/not a .tar.gz or .zip/);
+    expect(await refusalOf(gzipSync('text'))).toMatch(/not a .tar.gz or .zip/);
     expect(await refusalOf(packTree(treeOf({ README: '' })))).toMatch(/no xv6 checkout/);
     const two = new Map([...wrapped('a', tiny()), ...wrapped('b', tiny())]);
     expect(await refusalOf(packTree(two))).toMatch(/more than one checkout/);
@@ -124,18 +125,16 @@ describe('an archive is refused', () => {
 
 it('names submissions without their extensions, unless two would share a name', () => {
   const names = ['s10.zip', 's9.tar.gz', 'Ada.zip', 'ada/x', 'old.rar', 'notes.pdf', '.hidden.zip'];
-  const { submissions, skipped } = listSubmissions(
-    folderOf(treeOf(Object.fromEntries(names.map((n) => [n, ''])))),
-    () => false,
-  );
-  expect(submissions.map(({ name }) => name)).toEqual(['ada', 'Ada.zip', 'old', 's9', 's10']);
-  expect(skipped).toEqual(['notes.pdf']);
+  const entries = listFolder(folderOf(treeOf(Object.fromEntries(names.map((n) => [n, ''])))));
+  const namesOf = (isOther) => entries.filter(({ kind }) => (kind === 'other') === isOther).map(({ name }) => name);
+  expect(namesOf(false)).toEqual(['ada', 'Ada.zip', 'old', 's9', 's10']);
+  expect(namesOf(true)).toEqual(['notes.pdf']);
 });
 
 it("finds the one archive in a student's folder", async () => {
-  const content = await readSubmission(folderOf(treeOf({ 'lab.tar.gz': packTree(tiny()), 'comments.txt': '' })));
-  expect(await unpackCheckout(content.archive())).toEqual(tiny());
-  await expect(readSubmission(folderOf(treeOf({ 'a.zip': '', 'b.zip': '' })))).rejects.toThrow(/2 archives/);
+  const [{ tree }] = await openSubmission([folderOf(treeOf({ 'lab.tar.gz': packTree(tiny()), 'comments.txt': '' }))]);
+  expect(tree).toEqual(tiny());
+  await expect(openSubmission([folderOf(treeOf({ 'a.zip': '', 'b.zip': '' }))])).rejects.toThrow(/2 archives/);
 });
 
 it("reports the staff's files that were changed or removed, and not other line ends", () => {

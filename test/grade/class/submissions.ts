@@ -1,5 +1,6 @@
 // Submissions that build and boot in a moment: the kernel answers any command with the text of user/labtest.c.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { packTree } from '../../../grade/class/source/archive.js';
@@ -90,4 +91,22 @@ export function filesIn(folder: string): Record<string, string> {
   const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
   const paths = files.map((entry) => join(entry.parentPath, entry.name));
   return Object.fromEntries(paths.map((path) => [path.slice(folder.length + 1), readFileSync(path, 'latin1')]));
+}
+
+/** Runs git with none of the user's own settings. */
+const gitAt = (date: string | undefined, folder: string, args: string[]): Buffer =>
+  execFileSync('git', ['-c', 'user.name=Ada', '-c', 'user.email=ada@example.edu', ...args], {
+    cwd: folder,
+    env: { PATH: process.env.PATH, GIT_COMMITTER_DATE: date },
+  });
+
+export const git = (folder: string, ...args: string[]): Buffer => gitAt(undefined, folder, args);
+
+/** Makes these files the next commit. The repository is made, on the branch main, if need be. */
+export function commit(folder: string, tree: Tree, date: string): void {
+  if (existsSync(join(folder, '.git'))) git(folder, 'rm', '-qr', '.');
+  writeTree(tree, folder);
+  git(folder, '-c', 'init.defaultBranch=main', 'init', '-q');
+  git(folder, 'add', '-A');
+  gitAt(date, folder, ['commit', '-qm', 'Work']);
 }

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { parseRoster } from '../../../grade/handin/roster.js';
+import { parseRoster } from '../../../../grade/class/roster/roster.js';
 
 const PLAIN = 'Student ID,Name,Email\n007,Zoë Müller,zoe@example.edu\nb2,"Ng, Bo",bo@example.edu\n';
 const STUDENTS = [

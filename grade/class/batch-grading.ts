@@ -1,0 +1,143 @@
+// Grades a batch's submissions, doing only what is missing or has changed since the last run.
+import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { digest } from '../host/digest.js';
+import { writeDurably } from '../host/durable-writes.js';
+import { readTextIfThere } from '../host/files.js';
+import { type BatchAttempt, diffPathOf, resultFolderOf } from './batch-output.js';
+import { diffAgainst } from './changes.js';
+import { type Grader, scopeOf, taskId } from './grader.js';
+import { fingerprinter, makeJob, type Outcome, outcomeOfFailure, type Plan, type Verdict } from './job.js';
+import { withSourceNotes } from './lab.js';
+import { readResult, stillStands, storeResult } from './result-store.js';
+import type { Submission } from './sites/listing.js';
+import { packTree } from './source/archive.js';
+import { openSubmission } from './source/open-submission.js';
+import { digestOfTree } from './source/tree.js';
+import { shortHash, type Version, type VersionChoice } from './source/versions.js';
+import { type Summary, summarize } from './summary.js';
+
+export type BatchEvent =
+  /** May come again with a larger total, since one repository can hold two attempts. */
+  | { type: 'found'; total: number }
+  | { type: 'notice'; text: string }
+  | { type: 'started'; name: string }
+  /** `kept` if the result is from an earlier run. */
+  | { type: 'finished'; name: string; summary: Summary; kept: boolean };
+
+export interface BatchGradingOptions {
+  /** Must exist. */
+  out: string;
+  plan: Plan;
+  choice: VersionChoice;
+  grader: Grader;
+  onEvent(event: BatchEvent): void;
+}
+
+export class BatchGrading {
+  /** Aborted, with the error, when a result cannot be stored. */
+  readonly failure = new AbortController();
+  private readonly running: Promise<void>[] = [];
+  private readonly fingerprintOf: (content: string) => string;
+  private readonly scope: string;
+  private readonly starterDigest: string;
+
+  /** Packed sources wait in `scratch` for their turn, so that a large class is not held in memory. */
+  constructor(
+    private readonly options: BatchGradingOptions,
+    private readonly scratch: string,
+    private total: number,
+  ) {
+    this.fingerprintOf = fingerprinter(options.plan);
+    this.scope = scopeOf(options.out);
+    this.starterDigest = digestOfTree(options.choice.starter ?? new Map());
+    options.onEvent({ type: 'found', total });
+  }
+
+  /**
+   * Resolves to the submission's attempts as soon as they are queued. Each gets its summary once it is graded. With a
+   * `deadline`, a repository is graded by the dates of its commits.
+   */
+  async start(submission: Submission, deadline: number | undefined): Promise<BatchAttempt[]> {
+    const { name, time, markedLate, sideFiles } = submission;
+    const plain: BatchAttempt = { name, time, markedLate, sideFiles, notes: [], hasDiff: false };
+    const versions = await openSubmission(submission.paths, { ...this.options.choice, deadline }).catch((error) =>
+      this.store(plain, '', outcomeOfFailure(error)),
+    );
+    if (!versions) return [plain];
+    this.total += versions.length - 1;
+    if (versions.length > 1) this.options.onEvent({ type: 'found', total: this.total });
+    const attempts: BatchAttempt[] = [];
+    for (const version of versions) {
+      const { commit, notes } = version;
+      const attempt = { ...plain, notes, time: deadline === undefined ? time : commit?.time };
+      if (commit && version !== versions.at(-1)) attempt.name = `${name}@${shortHash(commit)}`;
+      await this.queue(attempt, version);
+      attempts.push(attempt);
+    }
+    return attempts;
+  }
+
+  /** Resolves once all that was started is stored, or has failed to be. */
+  async settled(): Promise<void> {
+    await Promise.all(this.running);
+  }
+
+  private async queue(attempt: BatchAttempt, { tree, ...origin }: Version): Promise<void> {
+    const { out } = this.options;
+    const { name } = attempt;
+    const content = digestOfTree(tree);
+    await this.keepDiff(attempt, tree, content);
+    const fingerprint = this.fingerprintOf(content);
+    const earlier = await readResult(resultFolderOf(out, name));
+    if (earlier && stillStands(earlier, fingerprint)) return this.finish(attempt, earlier, true);
+    const packed = join(this.scratch, `${this.running.length}.tar.gz`);
+    await writeFile(packed, packTree(tree));
+    this.running.push(this.grade(attempt, fingerprint, packed, origin).catch((error) => this.failure.abort(error)));
+  }
+
+  /** Apart from `queue`, so that the waiting task does not keep the sources alive. */
+  private grade(
+    attempt: BatchAttempt,
+    fingerprint: string,
+    packed: string,
+    origin: Omit<Version, 'tree'>,
+  ): Promise<void> {
+    const { grader, plan, onEvent } = this.options;
+    const { name } = attempt;
+    return grader.grade({
+      id: taskId(this.scope, name, fingerprint),
+      load: async () => makeJob(name, await readFile(packed), plan),
+      onStart: () => onEvent({ type: 'started', name }),
+      store: async (outcome) => {
+        await this.store(attempt, fingerprint, withSourceNotes(outcome, origin));
+        await rm(packed);
+      },
+    });
+  }
+
+  /** A diff's first line says what it was made from, so that it is made only once. */
+  private async keepDiff(attempt: BatchAttempt, tree: Version['tree'], content: string): Promise<void> {
+    const { starter } = this.options.choice;
+    if (!starter) return;
+    attempt.hasDiff = true;
+    const path = join(this.options.out, diffPathOf(attempt.name));
+    const heading = `# Changes to the starter (${digest(this.starterDigest + content).slice(0, 16)})\n`;
+    if (readTextIfThere(path)?.startsWith(heading)) return;
+    await mkdir(dirname(path), { recursive: true });
+    await writeDurably(path, heading + diffAgainst(starter, tree));
+  }
+
+  private async store(attempt: BatchAttempt, fingerprint: string, outcome: Outcome): Promise<void> {
+    this.finish(
+      attempt,
+      await storeResult(resultFolderOf(this.options.out, attempt.name), fingerprint, outcome),
+      false,
+    );
+  }
+
+  private finish(attempt: BatchAttempt, verdict: Verdict, kept: boolean): void {
+    attempt.summary = summarize(verdict);
+    this.options.onEvent({ type: 'finished', name: attempt.name, summary: attempt.summary, kept });
+  }
+}

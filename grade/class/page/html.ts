@@ -1,0 +1,51 @@
+// Builds HTML in which everything that is put in is text, unless it was itself built here.
+import { createHash } from 'node:crypto';
+import { STYLE } from './style.js';
+
+export class Html {
+  constructor(readonly markup: string) {}
+}
+
+type Content = Html | string | number | false | undefined | readonly Content[];
+
+/** Control characters are dropped, and so are those that would make the text around them run backwards. */
+const escapeText = (text: string): string =>
+  text.replace(/[^\P{Cc}\n\t]|\p{Bidi_Control}/gu, '').replace(/[&<>"']/g, (letter) => `&#${letter.charCodeAt(0)};`);
+
+function render(content: Content): string {
+  if (content instanceof Html) return content.markup;
+  if (Array.isArray(content)) return content.map(render).join('');
+  return content === false || content === undefined ? '' : escapeText(String(content));
+}
+
+/** A template tag. An attribute's value must stand in quotes. */
+export function html(literals: TemplateStringsArray, ...contents: Content[]): Html {
+  return new Html(literals.reduce((markup, literal, index) => markup + render(contents[index - 1]) + literal));
+}
+
+export interface Page {
+  markup: string;
+  /** Its Content-Security-Policy, which allows only our own style and script, and no request to anywhere. */
+  policy: string;
+}
+
+const hashOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
+
+export function makePage(title: string, body: Html, script?: string): Page {
+  const scripts = script === undefined ? '' : `; script-src ${hashOf(script)}`;
+  const policy = `default-src 'none'; base-uri 'none'; form-action 'self'; style-src ${hashOf(STYLE)}${scripts}`;
+  const { markup } = html`<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="${policy}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${title}</title>
+<style>${new Html(STYLE)}</style>
+${body}
+${script !== undefined && html`<script type="module">${new Html(script)}</script>`}
+</html>
+`;
+  return { markup, policy };
+}
+
+export const badge = (kind: string, text: string = kind): Html => html`<span class="badge ${kind}">${text}</span>`;

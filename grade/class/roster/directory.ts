@@ -1,0 +1,83 @@
+// Looks students up on a roster by any of their ids, or by name. A look-up gives all who fit, and never picks one.
+import { cellOf, ID_HEADINGS, isCanvasGradebook, type Roster, type Student } from './roster.js';
+
+/** A name as sites put it in file names: without case, accents, spaces or punctuation. */
+const squash = (name: string): string =>
+  name
+    .normalize('NFKD')
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}]/gu, '');
+const foldId = (id: string): string => id.normalize().trim().toLowerCase();
+
+/** With the family name first, and last. */
+function spellingsOf(name: string, firstName?: string, lastName?: string): string[] {
+  const [, family, given] = /^(.*?),(.*)$/.exec(name) ?? [];
+  const [, start, end] = /^(.*) (\S+)$/.exec(name) ?? [];
+  const pairs = [
+    [given, family],
+    [start, end],
+    [firstName, lastName],
+  ].filter(([a, b]) => a && b);
+  return [name, ...pairs.flatMap(([a, b]) => [`${a}${b}`, `${b}${a}`])].map(squash);
+}
+
+type Index = 'id' | 'mailbox' | 'name' | 'canvas' | 'moodle';
+
+export class StudentDirectory {
+  private readonly entries = new Map<string, Set<Student>>();
+  /** Whether the roster has the numbers by which that site's export names students. */
+  readonly hasSiteIds = { canvas: false, moodle: false };
+
+  constructor(readonly roster: Roster) {
+    const { table } = roster;
+    this.hasSiteIds.canvas = isCanvasGradebook(table);
+    for (const [student, row] of roster.rowOf) {
+      const cell = (...headings: string[]): string | undefined => cellOf(table, row, ...headings);
+      const ids = [student.id, ...ID_HEADINGS.flatMap((heading) => cell(heading) ?? [])].map(foldId);
+      const participant = /^\p{L}[\p{L} /:*]* ?(\d+)$/u.exec(
+        cell('maximumgrade') ? (cell('identifier') ?? '') : '',
+      )?.[1];
+      this.hasSiteIds.moodle ||= participant !== undefined;
+      this.add('id', student, ids);
+      this.add(
+        'mailbox',
+        student,
+        ids.map((id) => /^(.+)@/.exec(id)?.[1]),
+      );
+      this.add('name', student, spellingsOf(student.name ?? '', cell('firstname'), cell('lastname', 'surname')));
+      this.add('canvas', student, [cell('id')]);
+      this.add('moodle', student, [participant]);
+    }
+  }
+
+  /** By any id column, or else by the part of an email address before the @. */
+  withId(id: string): Student[] {
+    const exact = this.find('id', foldId(id));
+    return exact.length > 0 ? exact : this.find('mailbox', foldId(id));
+  }
+
+  withName(name: string): Student[] {
+    return this.find('name', squash(name));
+  }
+
+  withSiteId(site: 'canvas' | 'moodle', id: string): Student[] {
+    return this.find(site, id);
+  }
+
+  /** For what staff type. The roster's own id comes first, so that there is always a way to name one student. */
+  withIdOrName(text: string): Student[] {
+    const byId = this.withId(text);
+    const own = byId.filter(({ id }) => foldId(id) === foldId(text));
+    return [own, byId, this.withName(text)].find((students) => students.length > 0) ?? [];
+  }
+
+  private find(index: Index, key: string): Student[] {
+    return [...(this.entries.get(`${index} ${key}`) ?? [])];
+  }
+
+  private add(index: Index, student: Student, keys: (string | undefined)[]): void {
+    for (const key of keys) {
+      if (key) this.entries.set(`${index} ${key}`, new Set([...this.find(index, key), student]));
+    }
+  }
+}

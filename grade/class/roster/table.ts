@@ -1,0 +1,125 @@
+// Reads a table as spreadsheets and course sites save it: any common separator and encoding, under any title rows.
+import { isUtf8 } from 'node:buffer';
+import { parse } from 'csv-parse/sync';
+import { UserError } from '../../../core/errors.js';
+import { decodeText } from '../../host/decode-text.js';
+import { readUserFile } from '../../host/files.js';
+import { plainText } from '../../host/terminal-filter.js';
+
+export interface Row {
+  line: number;
+  /** Trimmed, and free of control characters. */
+  cells: string[];
+}
+
+export interface Table {
+  header: Row;
+  rows: Row[];
+  separator: string;
+  hasByteOrderMark: boolean;
+}
+
+const SEPARATORS = [',', ';', '\t', '|'];
+
+/** A heading without its case, spaces and punctuation. */
+export const fold = (heading: string): string => heading.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+
+export const clean = (cell: string): string =>
+  plainText(cell)
+    .normalize()
+    .replace(/[\u200b\ufeff]/g, '')
+    .replace(/\s+/g, ' ')
+    .trim();
+
+/** The parser leaves the quotes on a cell that has spaces after them. */
+const unquote = (cell: string): string => cell.replace(/^"([^"]*)"$/, '$1');
+
+/** The columns that have these headings, in the order of `headings`, which are folded. */
+export function columnsOf({ cells }: Row, headings: readonly string[]): number[] {
+  const folded = cells.map(fold);
+  return headings.map((heading) => folded.indexOf(heading)).filter((column) => column >= 0);
+}
+
+function decodeAs(bytes: Uint8Array, encoding: string): string {
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, '\n');
+  } catch {
+    throw new UserError(`it cannot be read as ${encoding}; check --encoding, or save it as "CSV UTF-8"`);
+  }
+}
+
+function decode(bytes: Uint8Array, encoding: string | undefined): string {
+  if (/^(504b0304|d0cf11e0)/.test(Buffer.from(bytes.subarray(0, 4)).toString('hex'))) {
+    throw new UserError('it is a workbook; save it as "CSV UTF-8"');
+  }
+  if (encoding) return decodeAs(bytes, encoding);
+  const text = decodeText(bytes);
+  // UTF-16 has zero bytes. In any other case, a guess at the code page would spoil names unseen.
+  if (isUtf8(bytes) || bytes.includes(0)) return text;
+  const line = 1 + text.split('\n').findIndex((it) => /\P{ASCII}/u.test(it));
+  throw new UserError(
+    `line ${line} is not UTF-8; save it as "CSV UTF-8", or name its code page, as in --encoding windows-1252 or --encoding gbk`,
+  );
+}
+
+function split(text: string, delimiter: string): Row[] | Error {
+  const rows: Row[] = [];
+  try {
+    parse(text, {
+      delimiter,
+      relax_column_count: true,
+      relax_quotes: true,
+      ltrim: true,
+      on_record: (cells: string[], { lines }) => void rows.push({ line: lines, cells: cells.map(clean).map(unquote) }),
+    });
+  } catch {
+    return new UserError(`a quote after line ${rows.at(-1)?.line ?? 0} is never closed; close it`);
+  }
+  return rows.filter(({ cells }) => cells.some((cell) => fold(cell) !== ''));
+}
+
+const filled = ({ cells }: Row): number => cells.filter((cell) => cell !== '').length;
+
+/**
+ * Undefined if no row has one of the `required` headings. A title may mention one too, so the heading row is the one
+ * with the most `known` headings.
+ */
+export function findTable(
+  bytes: Uint8Array,
+  required: readonly string[],
+  known: readonly string[],
+  encoding?: string,
+): Table | undefined {
+  const text = decode(bytes, encoding);
+  const weight = (row: Row): number => 100 * columnsOf(row, [...new Set([...required, ...known])]).length + filled(row);
+  const readings = SEPARATORS.map((separator) => ({ separator, rows: split(text, separator) }));
+  const [best] = readings
+    .flatMap(({ separator, rows }) =>
+      rows instanceof Error ? [] : rows.map((header, index) => ({ header, rows, index, separator })),
+    )
+    .filter(({ header }) => columnsOf(header, required).length > 0)
+    .sort((a, b) => weight(b.header) - weight(a.header));
+  if (!best) {
+    for (const { rows } of readings) if (rows instanceof Error) throw rows;
+    return undefined;
+  }
+  const { header, separator } = best;
+  const rows = best.rows.slice(best.index).filter(({ cells }) => cells.join() !== header.cells.join());
+  const hasByteOrderMark = /^(efbbbf|fffe|feff)/.test(Buffer.from(bytes.subarray(0, 3)).toString('hex'));
+  return { header, rows, separator, hasByteOrderMark };
+}
+
+export function checkWidth({ line, cells }: Row, header: Row): void {
+  if (cells.slice(header.cells.length).every((cell) => cell === '')) return;
+  throw new UserError(`line ${line} has more cells than there are headings; put quotes around a cell with a separator`);
+}
+
+/** Reads and parses a user's file, and names it in any error. `what` is such as "the roster". */
+export function loadTable<T>(what: string, path: string, parseBytes: (bytes: Uint8Array) => T): T {
+  const bytes = readUserFile(what, path);
+  try {
+    return parseBytes(bytes);
+  } catch (error) {
+    throw error instanceof UserError ? new UserError(`${what} ${JSON.stringify(path)}: ${error.message}`) : error;
+  }
+}
