@@ -26,33 +26,57 @@ export const PROFILE_ENTRY_BYTES = 4;
 
 export const DECODED_AT = PROFILE_AT + PROFILE_ENTRIES * PROFILE_ENTRY_BYTES;
 export const DECODED_INDEX_BITS = 15;
-export const DECODED_ENTRY_BYTES = 40;
+export const DECODED_ENTRY_BYTES = 48;
+
+/** Keeps every offset in linear memory a positive i32. */
+export const MAX_RAM_BYTES = 1984 << 20;
+
+/** For each page of RAM that holds both code and data, a stretch with no code in it, which stores may reach directly. */
+export const DATA_SPANS_AT = DECODED_AT + (DECODED_ENTRY_BYTES << DECODED_INDEX_BITS);
+export const DATA_SPAN_SHIFT = 2;
+/** Byte offsets of a span's two 16-bit fields, which are offsets in the page. */
+export const DataSpanField = { START: 0, END: 2 } as const;
 
 export const TLB_COUNT = 16;
-export const TLBS_AT = DECODED_AT + (DECODED_ENTRY_BYTES << DECODED_INDEX_BITS);
+export const TLBS_AT = DATA_SPANS_AT + ((MAX_RAM_BYTES >> PAGE_SHIFT) << DATA_SPAN_SHIFT);
 
-/** 256 MiB of reach, so that a kernel's direct map never misses twice. Untouched entries cost no host memory. */
+/** An odd multiplier that spreads keys over the top bits of the product: 2^32 divided by the golden ratio. */
+export const HASH_MULTIPLIER = 0x9e3779b1;
+
+/**
+ * A TLB's primary table is indexed by the low bits of the page number. It reaches 256 MiB, so that a kernel's direct
+ * map never misses twice. Untouched entries cost no host memory.
+ */
 export const TLB_ENTRIES = 0x10000;
 export const TLB_ENTRY_SHIFT = 5;
 
-/** Byte offsets in an entry. A tag is the page's virtual address; the addend turns its low half into an offset. */
-export const TlbField = { READ_TAG: 0, WRITE_TAG: 8, FETCH_TAG: 16, ADDEND: 24, IN_USE: 28 } as const;
+/** A page whose primary entry belongs to another page goes in the overflow table, indexed by a hash of its number. */
+export const OVERFLOW_AT = TLB_ENTRIES << TLB_ENTRY_SHIFT;
+export const OVERFLOW_INDEX_BITS = 14;
 
-/** After its entries, each TLB has a cache from a program counter to the region that starts there. */
-export const JUMP_CACHE_AT = TLB_ENTRIES << TLB_ENTRY_SHIFT;
-export const JUMP_ENTRIES = 0x8000;
+/**
+ * Byte offsets in an entry. A tag is the page's virtual address, and the addend turns the low half of an address into
+ * an offset in linear memory. The owner is twice the page's number plus one, or even while the entry is free.
+ */
+export const TlbField = { READ_TAG: 0, WRITE_TAG: 8, FETCH_TAG: 16, ADDEND: 24, OWNER: 28 } as const;
+
+/** Added to a write tag that grants only the page's data span. */
+export const DATA_SPAN_ONLY = 2;
+
+/** After its entries, each TLB has a jump table: a hash table from a program counter to the region that starts there. */
+export const JUMP_TABLE_AT = OVERFLOW_AT + (1 << (OVERFLOW_INDEX_BITS + TLB_ENTRY_SHIFT));
+export const JUMP_INDEX_BITS = 13;
 export const JUMP_ENTRY_SHIFT = 4;
+export const JUMP_TABLE_BYTES = 1 << (JUMP_INDEX_BITS + JUMP_ENTRY_SHIFT);
 
-/** The tag is `pc | 1`, so that zeroed memory is an empty cache. */
+/** The tag is `pc | 1`, so that zeroed memory is an empty table. */
 export const JumpField = { TAG: 0, REGION: 8 } as const;
 
-export const TLB_BYTES = JUMP_CACHE_AT + (JUMP_ENTRIES << JUMP_ENTRY_SHIFT);
+export const TLB_BYTES = JUMP_TABLE_AT + JUMP_TABLE_BYTES;
 
 export const RAM_AT = TLBS_AT + TLB_COUNT * TLB_BYTES;
 
 /** The guest-physical address of RAM. */
 export const RAM_BASE = 0x8000_0000;
 
-/** Keeps every offset in linear memory a positive i32. */
-export const MAX_RAM_BYTES = 1984 << 20;
 export const MAX_HARTS = 8;

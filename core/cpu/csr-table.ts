@@ -25,8 +25,19 @@ export interface Csr {
   readForUpdate?(hart: Hart): bigint;
   /** A condition on guest access beyond the privilege level in the number. */
   allowed?(hart: Hart): boolean;
-  /** Present where translated code may reach the slot itself. Without `writeMask` it only reads. */
-  readonly direct?: { slot: number; readMask: bigint; writeMask?: bigint; gated?: boolean };
+  /** Present where translated code may reach the register's slot itself. */
+  readonly direct?: DirectAccess;
+}
+
+export interface DirectAccess {
+  slot: number;
+  readMask: bigint;
+  /** Absent if translated code may only read. */
+  writeMask?: bigint;
+  /** A write must not change the bits in the hart's STATUS_GATE slot. */
+  gated?: boolean;
+  /** The bits of `mstatus` in `mask` must have this value. */
+  status?: { mask: number; value: number };
 }
 
 const ALL = -1n;
@@ -37,6 +48,7 @@ const SSTATUS_VISIBLE = BigInt(SSTATUS_WRITABLE) | STATUS_UXL | STATUS_SD;
 const MSTATUS_WRITABLE = Object.values<number>(Status).reduce((all, field) => all | field);
 const COUNTER_BITS = 0xffff_ffffn;
 const ENVCFG_FIOM = 1n;
+const FLOAT_DIRTY = { mask: Status.FS, value: Status.FS };
 const Counter = { CYCLE: 0, TIME: 1, INSTRET: 2 } as const;
 
 export const EXTENSIONS = 'IMAFDCSU';
@@ -120,6 +132,7 @@ function floatControl(number: number, name: string, lowestBit: number, width: nu
       markFloatDirty(hart);
     },
     allowed: floatIsOn,
+    direct: lowestBit > 0 ? undefined : { slot: Slot.FCSR, readMask: mask, writeMask: mask, status: FLOAT_DIRTY },
   };
 }
 
@@ -180,6 +193,7 @@ const SUPERVISOR_CSRS: Csr[] = [
       hart.platform.mmu.regimeChanged(hart);
     },
     allowed: (hart) => hart.mode === Mode.MACHINE || !(hart.status & Status.TVM),
+    direct: { slot: Slot.SATP, readMask: ALL, status: { mask: Status.TVM, value: 0 } },
   },
 ];
 

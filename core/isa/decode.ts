@@ -1,5 +1,6 @@
 import { IMMEDIATE } from '../cpu/state.js';
 import { illegalInstruction } from '../cpu/traps.js';
+import { HASH_MULTIPLIER } from '../layout.js';
 import { COMPRESSED_FORMS } from './compressed.js';
 import { FIELDS, type ImmediateLayout, readImmediate } from './fields.js';
 import { type Instruction, type Operation, operation } from './instruction.js';
@@ -42,7 +43,7 @@ const cache: Instruction[] = new Array(1 << CACHE_BITS).fill(decodeAfresh(0));
 
 /** `bits` is a signed 32-bit word, or a compressed instruction with zeros above it. */
 export function decode(bits: number): Instruction {
-  const index = Math.imul(bits, 0x9e3779b1) >>> (32 - CACHE_BITS);
+  const index = Math.imul(bits, HASH_MULTIPLIER) >>> (32 - CACHE_BITS);
   if (cache[index].bits !== bits) cache[index] = decodeAfresh(bits);
   return cache[index];
 }

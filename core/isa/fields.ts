@@ -49,5 +49,8 @@ export const FIELDS: Record<Format, Fields> = {
   none: { rd: false, rs1: false, rs2: false },
 };
 
+/** `rm`, in the floating-point instructions that round. */
+export const roundingField = (bits: number): number => (bits >> 12) & 7;
+
 /** `rs3`, which only the R4 format has. */
 export const thirdSource = (bits: number): number => bits >>> 27;

@@ -1,6 +1,7 @@
 // The shape of a row in the instruction table, and of a decoded instruction.
 import type { Hart } from '../cpu/hart.js';
 import type { Binary } from '../wasm/ops.js';
+import type { FloatFormat } from './float/ieee-format.js';
 
 /** Which fields an encoding has. `shift` is I with a 6-bit amount; `csr` has the register's number as immediate. */
 export type Format = 'R' | 'R4' | 'I' | 'shift' | 'unary' | 'S' | 'B' | 'U' | 'J' | 'csr' | 'none';
@@ -11,12 +12,23 @@ export type Format = 'R' | 'R4' | 'I' | 'shift' | 'unary' | 'S' | 'B' | 'U' | 'J
  */
 export type Execute = (x: BigInt64Array, instruction: Instruction, hart: Hart) => void;
 
+/** What an instruction of F or D computes, for the translator. */
+export type FloatComputation =
+  | { name: 'add' | 'subtract' | 'multiply' | 'divide' | 'squareRoot' | 'min' | 'max' }
+  | { name: 'multiplyAdd'; negatesProduct: boolean; negatesAddend: boolean }
+  | { name: 'convert'; from: FloatFormat }
+  | { name: 'toInteger' | 'fromInteger'; width: number; signed: boolean }
+  /** `emit` gives a word with the result's sign in it, or the outcome of comparing two doubles. */
+  | { name: 'injectSign' | 'compare'; emit: Binary }
+  | { name: 'moveToInteger' | 'moveFromInteger' };
+
 /** The translator's meaning. `emit` may repeat its operands, which have no effects. */
 export type Translation =
   | { kind: 'alu'; emit: Binary }
   | { kind: 'branch'; emit: Binary }
   | { kind: 'load'; size: number; signed: boolean }
-  | { kind: 'store'; size: number }
+  | { kind: 'store' | 'float-load' | 'float-store'; size: number }
+  | { kind: 'float'; format: FloatFormat; computation: FloatComputation }
   | { kind: 'amo'; size: number; emit: Binary; swaps: boolean }
   | { kind: 'lr' | 'sc'; size: number }
   | { kind: 'csr'; emit: Binary; writes: (rs1: number) => boolean; immediate: boolean }

@@ -1,6 +1,6 @@
 // Pass 5: lets nearby memory accesses share one TLB check. Nothing changes a TLB while a region runs.
 import { PAGE_SHIFT } from '../layout.js';
-import { type AccessGroup, accessOf, type Block, type Hints, type Known, type Step } from './graph.js';
+import { type AccessGroup, accessOf, type Block, type Known, type Shortcuts, type Step } from './graph.js';
 import { isAddition } from './known-values.js';
 
 /** A group that crosses a page boundary fails its check, so a wide one would fail often. */
@@ -50,7 +50,7 @@ class Numbering {
   }
 }
 
-function groupBlock(block: Block, window: AccessGroup | undefined, shares: boolean): void {
+function groupBlock(block: Block, window: AccessGroup | undefined, shares: boolean, simple: boolean): void {
   const numbering = new Numbering();
   const groups: (AccessGroup & { address: Symbolic })[] = [];
   for (const [position, step] of block.steps.entries()) {
@@ -70,7 +70,7 @@ function groupBlock(block: Block, window: AccessGroup | undefined, shares: boole
         };
         let group = shares ? groups.find(fits) : undefined;
         if (!group) {
-          group = { start: 0, end: 0, writes, first: step, index: groups.length, address: { base, offset } };
+          group = { start: 0, end: 0, writes, first: step, simple, index: groups.length, address: { base, offset } };
           groups.push(group);
         }
         join(group, step, Number(offset - group.address.offset), size, writes);
@@ -84,10 +84,15 @@ function groupBlock(block: Block, window: AccessGroup | undefined, shares: boole
  * Returns the stack window: the one check, made on entry, that covers every access near the stack pointer.
  * `exact` blocks get one check for each access, so that they fail only where the access itself would.
  */
-export function groupAccesses(blocks: Block[], hints: Hints, exact: ReadonlySet<Block>): AccessGroup | undefined {
-  const window: AccessGroup = { start: Infinity, end: -Infinity, writes: false, first: undefined, index: -1 };
+export function groupAccesses(
+  blocks: Block[],
+  shortcuts: Shortcuts,
+  exact: ReadonlySet<Block>,
+): AccessGroup | undefined {
+  const { stackWindow, accessGroups, simpleChecks: simple } = shortcuts;
+  const window: AccessGroup = { start: Infinity, end: -Infinity, writes: false, first: undefined, simple, index: -1 };
   for (const block of blocks) {
-    groupBlock(block, hints.stackWindow ? window : undefined, hints.accessGroups && !exact.has(block));
+    groupBlock(block, stackWindow ? window : undefined, accessGroups && !exact.has(block), simple);
   }
   return window.start < window.end ? window : undefined;
 }

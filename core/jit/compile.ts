@@ -6,7 +6,7 @@ import { findBulkLoops } from './bulk-loops.js';
 import { buildControlFlow } from './control-flow.js';
 import { discover, type Surroundings } from './discover.js';
 import { emitRegion, type SlowExit } from './emit-region.js';
-import type { Hints } from './graph.js';
+import type { Shortcuts } from './graph.js';
 import { findKnownValues } from './known-values.js';
 import { placeRegisters } from './registers.js';
 
@@ -21,7 +21,7 @@ export interface Compiled extends FunctionSource {
 export function compile(
   entry: bigint,
   surroundings: Surroundings,
-  hints: Hints,
+  shortcuts: Shortcuts,
   firstExitNumber: number,
 ): Compiled | undefined {
   const first = discover(entry, surroundings);
@@ -29,9 +29,10 @@ export function compile(
   const blocks = buildControlFlow(first);
   findKnownValues(blocks);
   const bulkLoops = findBulkLoops(blocks);
-  const stackWindow = groupAccesses(blocks, hints, new Set([...bulkLoops.values()].flatMap((loop) => loop.blocks)));
+  const stackWindow = groupAccesses(blocks, shortcuts, new Set([...bulkLoops.values()].flatMap((loop) => loop.blocks)));
   const loadedOnEntry = placeRegisters(blocks);
-  const source = emitRegion({ blocks, loadedOnEntry, stackWindow, bulkLoops }, `region_${hex(entry)}`, firstExitNumber);
+  const plan = { blocks, loadedOnEntry, stackWindow, bulkLoops, simpleChecks: shortcuts.simpleChecks };
+  const source = emitRegion(plan, `region_${hex(entry)}`, firstExitNumber);
   return {
     ...source,
     steps: blocks.reduce((sum, block) => sum + block.steps.length, 0),

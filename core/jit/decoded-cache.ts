@@ -1,11 +1,11 @@
 // Decoded instructions in linear memory, for the quick interpreter. The key is the bits, so an entry is never stale.
 import { csrByNumber } from '../cpu/csr-table.js';
 import { Mode } from '../cpu/privileged.js';
-import { DATA, IMMEDIATE } from '../cpu/state.js';
+import { DATA, IMMEDIATE, Slot } from '../cpu/state.js';
 import { decode } from '../isa/decode.js';
 import type { Operation } from '../isa/instruction.js';
 import { OPERATIONS } from '../isa/table.js';
-import { DECODED_AT, DECODED_ENTRY_BYTES, DECODED_INDEX_BITS } from '../layout.js';
+import { DECODED_AT, DECODED_ENTRY_BYTES, DECODED_INDEX_BITS, HASH_MULTIPLIER } from '../layout.js';
 import type { Code } from '../wasm/code.js';
 import { i32 } from '../wasm/ops.js';
 import { isTranslatable } from './graph.js';
@@ -26,26 +26,27 @@ export const Decoded = {
   CSR_GATED: 17,
   CSR_READ_MASK: 24,
   CSR_WRITE_MASK: 32,
+  CSR_STATUS_MASK: 40,
+  CSR_STATUS_VALUE: 44,
 } as const;
 
 /** Handler 0 hands the step over, and handler n is for entry n - 1 here. */
 export const HANDLED: readonly Operation[] = OPERATIONS.filter(({ translation }) => translation.kind !== 'interpreted');
 
-const HASH = 0x9e3779b1;
 const MODES = [Mode.USER, Mode.SUPERVISOR, Mode.MACHINE];
 
 /** From DECODED_AT. */
 export const emitDecodedOffset = (bits: Code): Code =>
   i32.mul(
-    i32.shr_u(i32.mul(bits, i32.const(HASH)), i32.const(32 - DECODED_INDEX_BITS)),
+    i32.shr_u(i32.mul(bits, i32.const(HASH_MULTIPLIER)), i32.const(32 - DECODED_INDEX_BITS)),
     i32.const(DECODED_ENTRY_BYTES),
   );
 
 export function cacheDecoded(view: DataView, bits: number): void {
   const instruction = decode(bits);
   const { operation, length, rd, rs1, rs2, imm } = instruction;
-  const { translation } = operation;
-  const at = DECODED_AT + (Math.imul(bits, HASH) >>> (32 - DECODED_INDEX_BITS)) * DECODED_ENTRY_BYTES;
+  const { translation, floatRegisters } = operation;
+  const at = DECODED_AT + (Math.imul(bits, HASH_MULTIPLIER) >>> (32 - DECODED_INDEX_BITS)) * DECODED_ENTRY_BYTES;
   const leastMode = MODES.find((mode) => isTranslatable(instruction, mode));
   view.setInt32(at + Decoded.BITS, bits, true);
   view.setInt32(at + Decoded.IMMEDIATE, Number(imm), true);
@@ -53,9 +54,9 @@ export function cacheDecoded(view: DataView, bits: number): void {
   view.setUint8(at + Decoded.HANDLER, leastMode === undefined ? 0 : HANDLED.indexOf(operation) + 1);
   view.setUint8(at + Decoded.LENGTH, length);
   // Every handler stores a result, so one that is not wanted goes to working storage.
-  view.setUint8(at + Decoded.RD, rd || DATA);
-  view.setUint8(at + Decoded.RS1, rs1);
-  view.setUint8(at + Decoded.RS2, rs2);
+  view.setUint8(at + Decoded.RD, floatRegisters?.rd ? Slot.F0 + rd : rd || DATA);
+  view.setUint8(at + Decoded.RS1, floatRegisters?.sources && translation.kind !== 'float-store' ? Slot.F0 + rs1 : rs1);
+  view.setUint8(at + Decoded.RS2, floatRegisters?.sources && rs2 !== IMMEDIATE ? Slot.F0 + rs2 : rs2);
   view.setUint8(at + Decoded.LEAST_MODE, leastMode ?? 0);
   if (translation.kind !== 'csr') return;
   const direct = csrByNumber(Number(imm))?.direct;
@@ -65,6 +66,8 @@ export function cacheDecoded(view: DataView, bits: number): void {
   view.setInt8(at + Decoded.CSR_GATED, direct.gated ? -1 : 0);
   view.setBigInt64(at + Decoded.CSR_READ_MASK, direct.readMask, true);
   view.setBigInt64(at + Decoded.CSR_WRITE_MASK, (writes && direct.writeMask) || 0n, true);
+  view.setInt32(at + Decoded.CSR_STATUS_MASK, direct.status?.mask ?? 0, true);
+  view.setInt32(at + Decoded.CSR_STATUS_VALUE, direct.status?.value ?? 0, true);
   if (translation.immediate) {
     view.setInt32(at + Decoded.IMMEDIATE, rs1, true);
     view.setUint8(at + Decoded.RS1, IMMEDIATE);

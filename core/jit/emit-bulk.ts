@@ -3,7 +3,8 @@ import { PAGE_BYTES, PAGE_OFFSET_MASK } from '../layout.js';
 import { block, brIf, type Code } from '../wasm/code.js';
 import { type Binary, i32, i64, local, memory, SIGNED_LOADS, STORES, select } from '../wasm/ops.js';
 import { type BulkLoop, CELLS_LOCAL, type Linear, magnitude, type Variable } from './bulk-loops.js';
-import { Local, plus, translate, writeBack } from './frame.js';
+import { Local, plus, writeBack } from './frame.js';
+import { dataTag, emitTlbCheck } from './tlb-check.js';
 
 const [DESTINATION, SOURCE, BYTES] = [CELLS_LOCAL + 1, CELLS_LOCAL + 2, CELLS_LOCAL + 3];
 export const BULK_LOCALS = 4;
@@ -55,10 +56,12 @@ function advance({ register, cell, stride }: Variable, cellsStart: number): Code
  * all but the last at once. The loop's ordinary code does the last, which gives the temporaries their values.
  * Where anything is in doubt it does nothing, and the loop goes round once in the ordinary way.
  */
-export function emitBulk(loop: BulkLoop): Code {
+export function emitBulk(loop: BulkLoop, simple: boolean): Code {
   const { size, destination, source, filler, cells } = loop;
   const skip = {};
   const giveUpIf = (condition: Code): Code => brIf(skip, condition);
+  const locate = (address: Code, length: number, writes: boolean, into: number): Code =>
+    emitTlbCheck({ address, length, tag: dataTag(writes), simple, wholePage: into === DESTINATION }, into, giveUpIf);
   const tooFew = giveUpIf(i64.lt_u(COUNT, i64.const(LEAST_ITERATIONS)));
   const [to, from, bytes] = [local.get(DESTINATION), local.get(SOURCE), local.get(BYTES)];
   const ranges: [Linear, number][] = source
@@ -72,7 +75,7 @@ export function emitBulk(loop: BulkLoop): Code {
 
   if (cells) {
     const start = plus(local.get(cells.register), cells.start);
-    code.push(translate(start, cells.end - cells.start, cells.written, CELLS_LOCAL, giveUpIf));
+    code.push(locate(start, cells.end - cells.start, cells.written, CELLS_LOCAL));
   }
   code.push(local.set(Local.OLD, iterationsLeft(loop.goesOn)), tooFew);
   code.push(atMost(divided(i64.extend_i32_u(local.get(Local.BUDGET)), loop.length)));
@@ -87,7 +90,7 @@ export function emitBulk(loop: BulkLoop): Code {
 
   for (const [range, into] of ranges) {
     const start = local.get(into);
-    code.push(translate(range.code, size, range === destination, into, giveUpIf));
+    code.push(locate(range.code, size, range === destination, into));
     if (!ascending) code.push(local.set(into, i32.sub(i32.add(start, i32.const(size)), bytes)));
     if (!cells) continue;
     const cellsAt = local.get(CELLS_LOCAL);

@@ -8,8 +8,9 @@ import type { BulkLoop } from './bulk-loops.js';
 import { CONTINUE } from './dispatcher.js';
 import { BULK_LOCALS, emitBulk } from './emit-bulk.js';
 import { emitStep, firstOperand, secondOperand, setKnownResult } from './emit-step.js';
-import { Local, loadSlot, localTypes, plus, storeSlot, translate, writeBack } from './frame.js';
+import { Local, loadSlot, localTypes, plus, storeSlot, writeBack } from './frame.js';
 import { type AccessGroup, type Block, type Exit, membersOf, Step } from './graph.js';
+import { dataTag, emitTlbCheck } from './tlb-check.js';
 
 /** A return to JavaScript, with the registers stored. The rest of what the exit means is kept here, not in code. */
 export interface SlowExit {
@@ -26,6 +27,7 @@ export interface RegionPlan {
   loadedOnEntry: number;
   stackWindow: AccessGroup | undefined;
   bulkLoops: ReadonlyMap<Block, BulkLoop>;
+  simpleChecks: boolean;
 }
 
 const BUDGET = local.get(Local.BUDGET);
@@ -54,18 +56,17 @@ class RegionEmitter {
     ];
   }
 
-  private checkStack({ start, end, writes }: AccessGroup): Code {
+  private checkStack({ start, end, writes, simple }: AccessGroup): Code {
     const { pc } = this.plan.blocks[0].steps[0];
     const exit = this.slowExit({ reason: 'stack', pc, refund: 0, range: { register: SP, start, end, writes } });
-    return translate(plus(local.get(SP), start), end - start, writes, Local.STACK_WINDOW, (missed) =>
-      rarely(missed, exit),
-    );
+    const check = { address: plus(local.get(SP), start), length: end - start, tag: dataTag(writes), simple };
+    return emitTlbCheck(check, Local.STACK_WINDOW, (missed) => rarely(missed, exit));
   }
 
   /** A block and all that it dominates. A block is its own label as a merge; its list of steps is its label as a loop. */
   private tree(block: Block): Code {
     const bulkLoop = this.plan.bulkLoops.get(block);
-    let code: Code = [bulkLoop ? emitBulk(bulkLoop) : [], this.body(block)];
+    let code: Code = [bulkLoop ? emitBulk(bulkLoop, this.plan.simpleChecks) : [], this.body(block)];
     for (const merge of block.merges) code = [wasmBlock(merge, code), this.tree(merge)];
     return block.backPredecessors.length > 0 ? loop(block.steps, code) : code;
   }

@@ -1,16 +1,24 @@
 // The WebAssembly for one instruction that does not jump. Whatever is unusual leaves for the interpreter.
 import { csrByNumber } from '../cpu/csr-table.js';
 import { Status } from '../cpu/privileged.js';
-import { NO_RESERVATION, Slot, STATUS_GATE } from '../cpu/state.js';
+import { IMMEDIATE, NO_RESERVATION, Slot, STATUS_GATE } from '../cpu/state.js';
+import { roundingField, thirdSource } from '../isa/fields.js';
+import { Rounding } from '../isa/float/rounding.js';
 import type { Translation } from '../isa/instruction.js';
 import { GRABS_LEFT_AT } from '../layout.js';
 import { type Code, rarely, when } from '../wasm/code.js';
 import { i32, i64, local, SIGNED_LOADS, STORES, UNSIGNED_LOADS } from '../wasm/ops.js';
-import { Local, loadSlot, plus, storeSlot, translate } from './frame.js';
+import {
+  boxed,
+  DYNAMIC_ROUNDING,
+  emitFloat,
+  FLOAT_IS_NOT_DIRTY,
+  FLOAT_IS_OFF,
+  type FloatOperands,
+} from './float/emit-float.js';
+import { type BailOut, Local, loadSlot, plus, statusIsNot, storeSlot } from './frame.js';
 import type { AccessGroup, Known, Step } from './graph.js';
-
-/** Code that hands the step, not yet begun, to the interpreter if the condition holds. */
-export type BailOut = (condition: Code, failedGroup?: AccessGroup) => Code;
+import { dataTag, emitTlbCheck } from './tlb-check.js';
 
 const OLD = local.get(Local.OLD);
 const NEW = local.get(Local.NEW);
@@ -25,6 +33,19 @@ const setResult = ({ instruction: { rd } }: Step, value: Code): Code => (rd === 
 
 export const setKnownResult = (step: Step): Code => (step.result ? setResult(step, codeFor(step.result)) : []);
 
+/** Floating-point registers stay in the hart's state, and have no locals. */
+function floatOperandsOf(step: Step): FloatOperands | undefined {
+  const { operation, rd, rs1, rs2, bits } = step.decoded;
+  const { floatRegisters } = operation;
+  if (!floatRegisters) return undefined;
+  const registers = rs2 === IMMEDIATE ? [rs1] : [rs1, rs2, thirdSource(bits)];
+  return {
+    sources: floatRegisters.sources ? registers.map((register) => loadSlot(Slot.F0 + register)) : [firstOperand(step)],
+    rounding: roundingField(bits) === Rounding.DYN ? DYNAMIC_ROUNDING : i32.const(roundingField(bits)),
+    setResult: (value) => (floatRegisters.rd ? storeSlot(Slot.F0 + rd, value) : setResult(step, value)),
+  };
+}
+
 const anyOf = (value: Code, bits: Code): Code => i32.eqz(i64.eqz(i64.and(value, bits)));
 
 /** The failed grab for a lock that ends the turn is the interpreter's business. */
@@ -34,22 +55,30 @@ function countFailedGrab(bailOut: BailOut): Code {
   return rarely(i32.and(i64.eq(OLD, NEW), i32.eqz(i64.eqz(NEW))), [bailOut(i32.eqz(left)), i32.store(at, left)]);
 }
 
-function emitAccess(step: Step, translation: Translation & { size: number }, bailOut: BailOut): Code {
+/** The TLB check for the group that the step begins. */
+function checkGroup(step: Step, group: AccessGroup, into: number, bailOut: BailOut): Code {
+  const { start, end, writes, simple } = group;
+  const address = plus(firstOperand(step), step.instruction.imm + BigInt(start));
+  const check = { address, length: end - start, tag: dataTag(writes), simple };
+  return emitTlbCheck(check, into, (missed) => bailOut(missed, group));
+}
+
+function emitAccess(
+  step: Step,
+  translation: Translation & { size: number },
+  bailOut: BailOut,
+  floats?: FloatOperands,
+): Code {
   const group = step.group as AccessGroup;
   const { size } = translation;
   const base = group.first ? Local.FIRST_GROUP + group.index : Local.STACK_WINDOW;
   const [at, offset] = [local.get(base), step.distance - group.start];
   const [address, operand] = [firstOperand(step), secondOperand(step)];
-  const check =
-    group.first === step
-      ? translate(
-          plus(address, step.instruction.imm + BigInt(group.start)),
-          group.end - group.start,
-          group.writes,
-          base,
-          (missed) => bailOut(missed, group),
-        )
-      : [];
+  const check = group.first === step ? checkGroup(step, group, base, bailOut) : [];
+  if (floats && translation.kind === 'float-load') {
+    return [bailOut(FLOAT_IS_NOT_DIRTY), check, floats.setResult(boxed(size, UNSIGNED_LOADS[size](at, offset)))];
+  }
+  if (floats) return [bailOut(FLOAT_IS_OFF), check, STORES[size](at, floats.sources[1], offset)];
   if (translation.kind === 'store') return [check, STORES[size](at, operand, offset)];
   if (translation.kind === 'load') {
     return [check, setResult(step, (translation.signed ? SIGNED_LOADS : UNSIGNED_LOADS)[size](at, offset))];
@@ -97,7 +126,7 @@ function emitCsr(step: Step, translation: Translation & { kind: 'csr' }, bailOut
   const { rs1, imm } = step.instruction;
   const direct = csrByNumber(Number(imm))?.direct;
   if (!direct) throw new Error(`CSR ${imm} was taken for translatable`);
-  const { slot, readMask, writeMask = 0n, gated } = direct;
+  const { slot, readMask, writeMask = 0n, gated, status } = direct;
   const wanted = translation.emit(OLD, translation.immediate ? i64.const(rs1) : firstOperand(step));
   const target = {
     writeMask: i64.const(writeMask),
@@ -105,17 +134,19 @@ function emitCsr(step: Step, translation: Translation & { kind: 'csr' }, bailOut
     store: (value: Code) => storeSlot(slot, value),
   };
   return [
+    status ? bailOut(statusIsNot(i32.const(status.mask), i32.const(status.value))) : [],
     local.set(Local.OLD, loadSlot(slot)),
     translation.writes(rs1) ? emitCsrWrite(target, wanted, bailOut) : [],
     setResult(step, i64.and(OLD, i64.const(readMask))),
   ];
 }
 
-export function emitStep(step: Step, bailOut: BailOut): Code {
+export function emitStep(step: Step, bailOut: BailOut, floats = floatOperandsOf(step)): Code {
   const { translation } = step.instruction.operation;
-  if ('size' in translation) return emitAccess(step, translation, bailOut);
+  if ('size' in translation) return emitAccess(step, translation, bailOut, floats);
+  if (translation.kind === 'float') return emitFloat(translation, floats as FloatOperands, bailOut);
   if (translation.kind === 'csr') return emitCsr(step, translation, bailOut);
-  if (translation.kind === 'sfence') return bailOut(anyOf(loadSlot(Slot.MSTATUS), i64.const(Status.TVM)));
+  if (translation.kind === 'sfence') return bailOut(statusIsNot(i32.const(Status.TVM), i32.const(0)));
   if (translation.kind === 'alu' && !step.result) {
     return setResult(step, translation.emit(firstOperand(step), secondOperand(step)));
   }

@@ -26,12 +26,16 @@ export interface AccessGroup {
   end: number;
   writes: boolean;
   first: Step | undefined;
+  /** Its check is a simple one: see `TlbCheck`. */
+  readonly simple: boolean;
   /** Which of its block's groups it is. */
   readonly index: number;
 }
 
 /** One instruction, in one chain of inlined calls. */
 export class Step {
+  /** `decoded` with x0 in place of each floating-point register, because the passes follow only integer ones. */
+  readonly instruction: Instruction;
   /** Where control goes: for a branch when it is not taken, for `jalr` when the guess of its target holds. */
   next: Step | Exit | undefined;
   taken: Step | Exit | undefined;
@@ -48,8 +52,22 @@ export class Step {
 
   constructor(
     readonly pc: bigint,
-    readonly instruction: Instruction,
-  ) {}
+    readonly decoded: Instruction,
+  ) {
+    this.instruction = withoutFloatRegisters(decoded);
+  }
+}
+
+function withoutFloatRegisters(instruction: Instruction): Instruction {
+  const { operation, rd, rs1, rs2 } = instruction;
+  const { floatRegisters, translation } = operation;
+  if (!floatRegisters) return instruction;
+  return {
+    ...instruction,
+    rd: floatRegisters.rd ? 0 : rd,
+    rs1: floatRegisters.sources && translation.kind !== 'float-store' ? 0 : rs1,
+    rs2: floatRegisters.sources ? 0 : rs2,
+  };
 }
 
 /** Steps that are entered only at the first. Any of them may leave the region, but only the last leads to a block. */
@@ -71,11 +89,14 @@ export class Block {
   }
 }
 
-/** What went wrong with an earlier translation of the same code. */
-export interface Hints {
-  generation: number;
+/** The shortcuts that a translation may take. One is turned off when it kept failing in an earlier translation. */
+export interface Shortcuts {
+  /** One TLB check on entry for all accesses near the stack pointer. */
   stackWindow: boolean;
+  /** One TLB check for neighbouring accesses in a block. */
   accessGroups: boolean;
+  /** TLB checks that know nothing of the overflow table or of data spans. */
+  simpleChecks: boolean;
 }
 
 export function isTranslatable({ operation: { translation }, imm, rs1 }: Instruction, mode: number): boolean {
@@ -94,9 +115,11 @@ export function sourcesOf({ rs1, rs2, operation: { translation } }: Instruction)
   return ((1 << rs1) | (rs2 < 32 ? 1 << rs2 : 0)) & ~1;
 }
 
+const READS_ONLY = ['load', 'float-load', 'lr'];
+
 export function accessOf({ operation: { translation } }: Instruction): { size: number; writes: boolean } | undefined {
   if (!('size' in translation)) return undefined;
-  return { size: translation.size, writes: translation.kind !== 'load' && translation.kind !== 'lr' };
+  return { size: translation.size, writes: !READS_ONLY.includes(translation.kind) };
 }
 
 export function* membersOf(set: number): Generator<number> {

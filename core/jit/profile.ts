@@ -1,9 +1,12 @@
-import { PROFILE_AT, PROFILE_ENTRIES, PROFILE_ENTRY_BYTES } from '../layout.js';
+import { HASH_MULTIPLIER, PROFILE_AT, PROFILE_ENTRIES, PROFILE_ENTRY_BYTES } from '../layout.js';
 import type { Code } from '../wasm/code.js';
 import { i32 } from '../wasm/ops.js';
 
-/** Starts of a block before it is translated. Translating costs about as much as interpreting this many times. */
-export const HOT = 3000;
+/**
+ * Starts of a block before it is translated, which costs about as much as interpreting it this many times. The number
+ * is prime, so that blocks which share an entry and run by turns each get to be the one that reaches it.
+ */
+export const HOT = 3001;
 
 /** Byte offsets of an entry's two 16-bit fields. */
 export const ProfileField = { SEEN: 0, HEAT: 2 } as const;
@@ -17,7 +20,7 @@ const FOLD = 12;
 const PLACE_MASK = (PROFILE_ENTRIES - 1) << 1;
 
 /** Programs share addresses, so each instruction marks one bit of several. A collision only costs time. */
-export const seenBit = (bits: number): number => 1 << ((Math.imul(bits, 0x9e3779b1) >>> 16) % 15);
+export const seenBit = (bits: number): number => 1 << ((Math.imul(bits, HASH_MULTIPLIER) >>> 16) % 15);
 
 const offsetOf = (low: number): number =>
   ((low ^ ((low >>> 28) << (28 - FOLD))) & PLACE_MASK) * (PROFILE_ENTRY_BYTES / 2);
@@ -54,8 +57,9 @@ export class Profile {
     this.fields[fieldAt(low, ProfileField.SEEN)] |= MAY_BREAK;
   }
 
-  markRegion(low: number): void {
-    this.fields[fieldAt(low, ProfileField.HEAT)] |= HAS_REGION;
+  markRegion(low: number, exists: boolean): void {
+    const at = fieldAt(low, ProfileField.HEAT);
+    this.fields[at] = (this.fields[at] & ~HAS_REGION) | (exists ? HAS_REGION : 0);
   }
 
   /** Whether it is time to translate the block. If so, its count starts again. */

@@ -1,17 +1,20 @@
 // An interpreter in WebAssembly, for the code that no region covers. Its handlers are the translator's own pieces, so
 // it does what a region would, and hands over the same unusual steps.
 import { DATA, IMMEDIATE, PC, Slot, STATUS_GATE } from '../cpu/state.js';
+import { Rounding } from '../isa/float/rounding.js';
 import type { Operation } from '../isa/instruction.js';
 import { BUDGET_AT, DECODED_AT, PROFILE_AT, QUICK_STEPS_AT, RUNNING_HART_AT, TlbField } from '../layout.js';
 import { block, br, brIf, type Code, type Label, loop, rarely, switchOn, when } from '../wasm/code.js';
 import { instantiate, type WasmFunction } from '../wasm/module.js';
 import { i32, i64, local, select } from '../wasm/ops.js';
 import { Decoded, emitDecodedOffset, HANDLED } from './decoded-cache.js';
-import { CONTINUE, emitLinkTest, START_BITS, Start } from './dispatcher.js';
-import { type BailOut, emitCsrWrite, emitStep } from './emit-step.js';
-import { Local, loadSlot, localTypes, storeSlot, translateBy } from './frame.js';
+import { CONTINUE, emitLinkedRegion, START_BITS, Start } from './dispatcher.js';
+import { emitCsrWrite, emitStep } from './emit-step.js';
+import { DYNAMIC_ROUNDING, type FloatOperands } from './float/emit-float.js';
+import { type BailOut, Local, loadSlot, localTypes, statusIsNot, storeSlot } from './frame.js';
 import { accessOf, Step } from './graph.js';
 import { emitProfileOffset, MAY_BREAK, ProfileField } from './profile.js';
+import { emitTlbCheck } from './tlb-check.js';
 
 /** Why it returned, other than to let a region CONTINUE. The hart stands before an instruction not yet begun. */
 export const QuickExit = {
@@ -36,6 +39,7 @@ const leave = (result: number): Code => [local.set(Local.RESULT, i32.const(resul
 const handOverIf: BailOut = (condition) => brIf(out, condition);
 
 const byteOf = (field: number): Code => i32.load8_u(local.get(ENTRY), DECODED_AT + field);
+const wordOf = (field: number): Code => i32.load(local.get(ENTRY), DECODED_AT + field);
 const slotOf = (field: number): Code => i32.shl(byteOf(field), i32.const(3));
 const loadSlotOf = (field: number): Code => i64.load(slotOf(field), RUNNING_HART_AT);
 const storeSlotOf = (field: number, value: Code): Code => i64.store(slotOf(field), value, RUNNING_HART_AT);
@@ -43,6 +47,14 @@ const plusImmediate = (index: number): Code => i64.add(local.get(index), local.g
 
 const jumpTo = (target: Code): Code => [local.set(RESULT, local.get(NEXT)), local.set(NEXT, target), br(jumped)];
 const checkMode = handOverIf(i32.lt_u(i32.wrap_i64(loadSlot(Slot.MODE)), byteOf(Decoded.LEAST_MODE)));
+
+const ROUNDING_FIELD = i32.and(i32.shr_u(local.get(BITS), i32.const(12)), i32.const(7));
+const THIRD_SOURCE = i32.shl(i32.shr_u(local.get(BITS), i32.const(27)), i32.const(3));
+const FLOAT_OPERANDS: FloatOperands = {
+  sources: [local.get(FIRST), local.get(SECOND), i64.load(THIRD_SOURCE, RUNNING_HART_AT + 8 * Slot.F0)],
+  rounding: select(i32.eq(ROUNDING_FIELD, i32.const(Rounding.DYN)), DYNAMIC_ROUNDING, ROUNDING_FIELD),
+  setResult: (value) => local.set(RESULT, value),
+};
 
 /** The operation as a region would have it, were its operands in FIRST and SECOND and its result in RESULT. */
 function asInRegion(operation: Operation): Code {
@@ -58,9 +70,10 @@ function asInRegion(operation: Operation): Code {
   } as const;
   const model = new Step(0n, instruction);
   const access = accessOf(instruction);
-  if (!access) return emitStep(model, handOverIf);
-  model.group = { start: 0, end: access.size, writes: access.writes, first: model, index: 0 };
-  return [local.set(FIRST, plusImmediate(FIRST)), emitStep(model, handOverIf)];
+  const floats = operation.floatRegisters && FLOAT_OPERANDS;
+  if (!access) return emitStep(model, handOverIf, floats);
+  model.group = { start: 0, end: access.size, writes: access.writes, first: model, simple: false, index: 0 };
+  return [local.set(FIRST, plusImmediate(FIRST)), emitStep(model, handOverIf, floats)];
 }
 
 function meaningOf(operation: Operation): Code {
@@ -86,6 +99,7 @@ function meaningOf(operation: Operation): Code {
       };
       return [
         checkMode,
+        handOverIf(statusIsNot(wordOf(Decoded.CSR_STATUS_MASK), wordOf(Decoded.CSR_STATUS_VALUE))),
         local.set(Local.OLD, loadSlotOf(Decoded.CSR_SLOT)),
         emitCsrWrite(target, translation.emit(old, local.get(FIRST)), handOverIf),
         local.set(RESULT, i64.and(old, i64.load(entry, DECODED_AT + Decoded.CSR_READ_MASK))),
@@ -102,7 +116,7 @@ function offerToRegions(threshold: number): Code {
   const heat = PROFILE_AT + ProfileField.HEAT;
   const warmer = local.tee(SCRATCH, i32.add(i32.load16_u(local.get(PROFILE), heat), i32.const(1)));
   return [
-    when(emitLinkTest(local.get(Local.TLB), local.get(HERE), SCRATCH), leave(CONTINUE)),
+    when(emitLinkedRegion(local.get(Local.TLB), local.get(HERE), SCRATCH), leave(CONTINUE)),
     findProfile,
     i32.store16(local.get(PROFILE), warmer, heat),
     rarely(i32.ge_u(local.get(SCRATCH), i32.const(threshold)), leave(QuickExit.WANTS_REGION)),
@@ -115,14 +129,11 @@ function fetchAndDecode(): Code {
   const seen = PROFILE_AT + ProfileField.SEEN;
   const seenBit = i32.load16_u(local.get(ENTRY), DECODED_AT + Decoded.SEEN_BIT);
   return [
-    translateBy(TlbField.FETCH_TAG, local.get(HERE), 4, SCRATCH, handOverIf),
+    emitTlbCheck({ address: local.get(HERE), length: 4, tag: TlbField.FETCH_TAG, simple: false }, SCRATCH, handOverIf),
     local.set(BITS, i32.load(local.get(SCRATCH))),
     local.set(BITS, select(isWide, bits, i32.and(bits, i32.const(0xffff)))),
     local.set(ENTRY, emitDecodedOffset(bits)),
-    rarely(i32.ne(i32.load(local.get(ENTRY), DECODED_AT + Decoded.BITS), bits), [
-      storeSlot(DATA, i64.extend_i32_u(bits)),
-      leave(QuickExit.UNDECODED),
-    ]),
+    rarely(i32.ne(wordOf(Decoded.BITS), bits), [storeSlot(DATA, i64.extend_i32_u(bits)), leave(QuickExit.UNDECODED)]),
     findProfile,
     handOverIf(i32.and(local.tee(SCRATCH, i32.load16_u(local.get(PROFILE), seen)), i32.const(MAY_BREAK))),
     i32.store16(local.get(PROFILE), i32.or(local.get(SCRATCH), seenBit), seen),
@@ -139,9 +150,18 @@ const retire: Code = [
   local.set(Local.BUDGET, i32.sub(BUDGET, i32.const(1))),
 ];
 
-/** It takes a TLB's offset plus a `Start`. A block is offered for translation at its `threshold`th start. */
-export function createQuickInterpreter(memory: WebAssembly.Memory, threshold: number): WasmFunction {
-  const handlers = [br(out), ...HANDLED.map((operation) => [meaningOf(operation), br(wentOn)])];
+/**
+ * The function takes a TLB's offset plus a `Start`. It offers a block for translation at its `threshold`th start.
+ * Without `withFloats` it hands floating point over, and takes half as long to compile.
+ */
+export function createQuickInterpreter(
+  memory: WebAssembly.Memory,
+  threshold: number,
+  withFloats: boolean,
+): WasmFunction {
+  const handlerOf = (operation: Operation): Code =>
+    operation.floatRegisters && !withFloats ? br(out) : [meaningOf(operation), br(wentOn)];
+  const handlers = [br(out), ...HANDLED.map(handlerOf)];
   const steps = loop(step, [
     brIf(out, i32.eqz(BUDGET)),
     fetchAndDecode(),

@@ -2,7 +2,7 @@
 import { Access } from '../cpu/privileged.js';
 import { decode, isCompressed } from '../isa/decode.js';
 import type { Instruction } from '../isa/instruction.js';
-import { PAGE_BYTES, PAGE_OFFSET_MASK } from '../layout.js';
+import { PAGE_OFFSET_MASK } from '../layout.js';
 import type { Mmu } from '../mmu/mmu.js';
 import type { PageGuards } from '../mmu/page-guards.js';
 import { pageAt, type Ram } from '../mmu/ram.js';
@@ -10,8 +10,6 @@ import { pageAt, type Ram } from '../mmu/ram.js';
 class SourcePage {
   /** Halfwords by their offset in the page. */
   readonly halves = new Map<number, number>();
-  start = PAGE_BYTES;
-  end = 0;
   /** The physical page, and its version, where the bytes were last found. */
   foundIn = -1;
   foundVersion = 0;
@@ -71,10 +69,11 @@ export class Source {
       const physical = pageAt(at);
       if (page.foundIn !== physical || page.foundVersion !== guards.codeVersions[physical]) {
         for (const [offset, half] of page.halves) if (ram.view.getUint16(at + offset, true) !== half) return false;
+        guards.guardCode(physical, page.halves.keys());
         page.foundIn = physical;
         page.foundVersion = guards.codeVersions[physical];
       }
-      guards.guardCode(physical, page.start, page.end, mmu.tlb);
+      guards.addCodeUser(physical, mmu.tlb);
     }
     return true;
   }
@@ -91,10 +90,7 @@ export class Source {
       page = new SourcePage(high, low & ~PAGE_OFFSET_MASK);
       this.pages.push(page);
     }
-    const offset = low & PAGE_OFFSET_MASK;
-    page.halves.set(offset, half);
-    page.start = Math.min(page.start, offset);
-    page.end = Math.max(page.end, offset + 2);
+    page.halves.set(low & PAGE_OFFSET_MASK, half);
   }
 
   private pageOf(high: number, low: number): SourcePage | undefined {

@@ -78,12 +78,21 @@ export class AddressTranslator {
   translate(hart: Hart, tlb: Tlb, high: number, low: number, size: number, access: Access, peek: boolean): number {
     const mode = access === Access.FETCH ? hart.mode : dataMode(hart);
     const paged = mode !== Mode.MACHINE && tlb.root >= 0;
+    this.walk.depth = 0;
     const physical = paged
       ? this.walkTables(hart, tlb, high, low, access, mode, peek)
       : (high >>> 0) * 2 ** 32 + (low >>> 0);
     if (physical < 0) return physical;
     this.wholePage = hart.pmp.allows(physical - (low & PAGE_OFFSET_MASK), PAGE_BYTES, access, mode);
     return this.wholePage || hart.pmp.allows(physical, size, access, mode) ? physical : ACCESS_FAULT;
+  }
+
+  /** Guards the page tables that the last translation read, now that a TLB entry depends on them. */
+  guardTables(tlb: Tlb, entry: number, fetched: boolean): void {
+    const { walk, ram, guards } = this;
+    for (let i = 0; i < walk.depth; i++) {
+      guards.guardTable(pageAt(ram.locate(walk.entries[i], 8)), tlb, i === walk.depth - 1 ? entry : undefined, fetched);
+    }
   }
 
   private walkTables(
@@ -110,10 +119,6 @@ export class AddressTranslator {
       const at = ram.locate(leaf, 8);
       guards.beforeHarmlessWrite(at, 1);
       ram.bytes[at] |= missing;
-    }
-    for (let i = 0; i < walk.depth; i++) {
-      const entry = i === walk.depth - 1 ? tlb.entryFor(low) : undefined;
-      guards.guardTable(pageAt(ram.locate(walk.entries[i], 8)), tlb, entry, access === Access.FETCH);
     }
     return walk.physical;
   }

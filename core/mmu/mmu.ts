@@ -148,14 +148,15 @@ export class Mmu {
   private cache(high: number, low: number, physical: number, access: Access): void {
     const at = this.ram.locate(physical, 1);
     if (at < 0 || !this.translator.wholePage) return;
-    if (access !== Access.FETCH && this.bus.hides(physical - (low & PAGE_OFFSET_MASK), PAGE_BYTES)) return;
-    if (access === Access.FETCH) {
-      this.tlb.fill(high, low, at, FETCH_TAG);
-    } else if (!this.debugPoints.hasWatchpoints || !this.debugPoints.watchesPage(high, low)) {
-      // Whatever may be written may be read.
-      this.tlb.fill(high, low, at, READ_TAG);
-      if (access === Access.WRITE) this.guards.grantWrites(this.tlb, high, low, at);
-    }
+    const fetches = access === Access.FETCH;
+    if (!fetches && this.bus.hides(physical - (low & PAGE_OFFSET_MASK), PAGE_BYTES)) return;
+    if (!fetches && this.debugPoints.hasWatchpoints && this.debugPoints.watchesPage(high, low)) return;
+    const { tlb } = this;
+    const entry = tlb.allocate(high, low, at, fetches);
+    this.translator.guardTables(tlb, entry, fetches);
+    // Whatever may be written may be read.
+    tlb.grant(entry, fetches ? FETCH_TAG : READ_TAG, high, low);
+    if (access === Access.WRITE) this.guards.grantWrites(tlb, entry, high, low, at);
   }
 
   private transfer(physical: number, size: number, access: Access, writes: boolean): void {

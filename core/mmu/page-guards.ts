@@ -1,4 +1,4 @@
-import { PAGE_BYTES, PAGE_OFFSET_MASK, TLB_COUNT } from '../layout.js';
+import { DATA_SPAN_ONLY, DATA_SPAN_SHIFT, DATA_SPANS_AT, PAGE_BYTES, PAGE_OFFSET_MASK, TLB_COUNT } from '../layout.js';
 import { offsetOfPage, pageAt, type Ram } from './ram.js';
 import { ADDEND, NO_TAG, Tlb, WRITE_TAG } from './tlb.js';
 
@@ -8,8 +8,8 @@ const MOST_LISTED_ENTRIES = 2048;
 
 /**
  * Keeps the TLBs and translated code in step with memory, so that neither is ever stale and no guest can see them.
- * A page that holds a cached page table or linked code is guarded: no TLB entry grants writes to it, so every store
- * to it passes through `beforeWrite`, which drops what depended on it.
+ * A page that holds a cached page table is guarded, and so is linked code: no TLB entry grants writes to either, so
+ * every store to them passes through `beforeWrite`, which drops what depended on them.
  */
 export class PageGuards {
   readonly tlbs: readonly Tlb[];
@@ -18,9 +18,8 @@ export class PageGuards {
   /** For each page, the set of TLBs that walked it, and the set that linked code in it. */
   private readonly tableUsers: Uint16Array;
   private readonly codeUsers: Uint16Array;
-  /** The span of each page that holds guarded code. Data beside it can change without dropping anything. */
-  private readonly codeStarts: Uint16Array;
-  private readonly codeEnds: Uint16Array;
+  /** For each page with guarded code, a 1 for each halfword of it. Data beside it can change and drop nothing. */
+  private readonly codeMaps: (Uint8Array | undefined)[];
   private readonly writers: Int32Array;
 
   constructor(private readonly ram: Ram) {
@@ -28,8 +27,7 @@ export class PageGuards {
     this.codeVersions = new Uint32Array(ram.pageCount);
     this.tableUsers = new Uint16Array(ram.pageCount);
     this.codeUsers = new Uint16Array(ram.pageCount);
-    this.codeStarts = new Uint16Array(ram.pageCount);
-    this.codeEnds = new Uint16Array(ram.pageCount);
+    this.codeMaps = new Array(ram.pageCount).fill(undefined);
     this.writers = new Int32Array(ram.pageCount * WRITERS_PER_PAGE);
   }
 
@@ -47,21 +45,25 @@ export class PageGuards {
     else if (use.entries?.at(-1) !== entry) use.entries?.push(entry);
   }
 
-  guardCode(page: number, start: number, end: number, tlb: Tlb): void {
-    const fresh = this.codeEnds[page] === 0;
-    if (fresh) this.revokeWriters(page);
-    if (fresh || start < this.codeStarts[page]) this.codeStarts[page] = start;
-    if (end > this.codeEnds[page]) this.codeEnds[page] = end;
+  /** Guards the halfwords at the given offsets in a page. They stay so until its `codeVersions` entry changes. */
+  guardCode(page: number, offsets: Iterable<number>): void {
+    const codeMap = this.codeMaps[page] ?? new Uint8Array(PAGE_BYTES / 2);
+    for (const offset of offsets) codeMap[offset >> 1] = 1;
+    this.codeMaps[page] = codeMap;
+    this.revokeWriters(page);
+  }
+
+  /** Notes that a TLB's links depend on the guarded code in a page. */
+  addCodeUser(page: number, tlb: Tlb): void {
     if (!(this.codeUsers[page] & tlb.bit)) tlb.codePages.push(page);
     this.codeUsers[page] |= tlb.bit;
   }
 
-  /** Lets stores through the TLB reach the page directly, unless it is guarded. */
-  grantWrites(tlb: Tlb, high: number, low: number, offset: number): boolean {
+  /** Lets stores through a TLB entry reach its page directly, as far as the page is not guarded. */
+  grantWrites(tlb: Tlb, entry: number, high: number, low: number, offset: number): void {
     const page = pageAt(offset);
-    if (this.tableUsers[page] !== 0 || this.codeEnds[page] !== 0) return false;
+    if (this.tableUsers[page] !== 0) return;
     const { writers } = this;
-    const entry = tlb.entryFor(low);
     const first = page * WRITERS_PER_PAGE;
     let place = first;
     while (place < first + WRITERS_PER_PAGE - 1 && writers[place] !== entry && this.writesTo(writers[place], page)) {
@@ -69,9 +71,13 @@ export class PageGuards {
     }
     if (this.writesTo(writers[place], page)) this.ram.words[writers[place] + WRITE_TAG] = NO_TAG;
     for (; place > first; place--) writers[place] = writers[place - 1];
-    writers[first] = tlb.fill(high, low, offset, WRITE_TAG);
+    writers[first] = entry;
+    tlb.grant(entry, WRITE_TAG, high, low);
     this.ram.dirty[page] = 1;
-    return true;
+    const codeMap = this.codeMaps[page];
+    if (!codeMap) return;
+    this.ram.words[entry + WRITE_TAG] += DATA_SPAN_ONLY;
+    this.moveDataSpan(page, codeMap, offset);
   }
 
   /** Must precede every write to RAM that no TLB entry granted. */
@@ -88,9 +94,10 @@ export class PageGuards {
   beforeHarmlessWrite(offset: number, length: number): void {
     const page = pageAt(offset);
     this.ram.dirty[page] = 1;
-    if (this.codeEnds[page] === 0) return;
+    const codeMap = this.codeMaps[page];
+    if (!codeMap) return;
     const start = offset & PAGE_OFFSET_MASK;
-    const hitsCode = start < this.codeEnds[page] && start + length > this.codeStarts[page];
+    const hitsCode = codeMap.subarray(start >> 1, (start + length + 1) >> 1).includes(1);
     if (hitsCode || this.codeUsers[page] === 0) this.dropCode(page);
   }
 
@@ -102,7 +109,7 @@ export class PageGuards {
   }
 
   clearLinks(tlb: Tlb): void {
-    tlb.clearLinks();
+    tlb.jumps.clear();
     for (const page of tlb.codePages) this.codeUsers[page] &= ~tlb.bit;
     tlb.codePages.length = 0;
   }
@@ -110,7 +117,7 @@ export class PageGuards {
   /** For when memory changed behind the guards' back. */
   flushAll(): void {
     for (const tlb of this.tlbs) this.flush(tlb);
-    for (let page = 0; page < this.ram.pageCount; page++) if (this.codeEnds[page] !== 0) this.dropCode(page);
+    for (let page = 0; page < this.ram.pageCount; page++) if (this.codeMaps[page]) this.dropCode(page);
   }
 
   /** A growing heap changes one table of leaves again and again; the rest of its translations stay. */
@@ -120,7 +127,7 @@ export class PageGuards {
       this.flush(tlb);
       return;
     }
-    for (const entry of use.entries) tlb.clearTags(entry);
+    for (const entry of use.entries) tlb.release(entry);
     if (use.fetched) this.clearLinks(tlb);
     tlb.tables.delete(page);
     this.tableUsers[page] &= ~tlb.bit;
@@ -128,8 +135,20 @@ export class PageGuards {
 
   private dropCode(page: number): void {
     for (let users = this.codeUsers[page]; users !== 0; users &= users - 1) this.clearLinks(this.lowestOf(users));
-    this.codeEnds[page] = 0;
+    this.codeMaps[page] = undefined;
+    this.setDataSpan(page, 0, 0);
     this.codeVersions[page]++;
+  }
+
+  private setDataSpan(page: number, start: number, end: number): void {
+    this.ram.words[(DATA_SPANS_AT + (page << DATA_SPAN_SHIFT)) >> 2] = start | (end << 16);
+  }
+
+  /** Makes the page's data span the longest stretch around an offset that has no code. */
+  private moveDataSpan(page: number, codeMap: Uint8Array, offset: number): void {
+    const half = (offset & PAGE_OFFSET_MASK) >> 1;
+    const next = codeMap.indexOf(1, half);
+    this.setDataSpan(page, 2 * (codeMap.lastIndexOf(1, half) + 1), next < 0 ? PAGE_BYTES : 2 * next);
   }
 
   private lowestOf(users: number): Tlb {
@@ -139,8 +158,8 @@ export class PageGuards {
   /** The list of writers is never cleaned, so an entry in it may have moved on to another page. */
   private writesTo(entry: number, page: number): boolean {
     const { words } = this.ram;
-    const tag = words[entry + WRITE_TAG];
-    return entry !== 0 && tag % PAGE_BYTES === 0 && ((tag + words[entry + ADDEND]) | 0) === offsetOfPage(page);
+    const tag = words[entry + WRITE_TAG] & ~DATA_SPAN_ONLY;
+    return entry !== 0 && (tag & PAGE_OFFSET_MASK) === 0 && ((tag + words[entry + ADDEND]) | 0) === offsetOfPage(page);
   }
 
   private revokeWriters(page: number): void {

@@ -1,8 +1,9 @@
 import {
-  JUMP_CACHE_AT,
-  JUMP_ENTRIES,
-  JUMP_ENTRY_SHIFT,
-  JumpField,
+  DATA_SPAN_ONLY,
+  HASH_MULTIPLIER,
+  JUMP_TABLE_AT,
+  OVERFLOW_AT,
+  OVERFLOW_INDEX_BITS,
   PAGE_OFFSET_MASK,
   PAGE_SHIFT,
   TLB_BYTES,
@@ -11,8 +12,9 @@ import {
   TLBS_AT,
   TlbField,
 } from '../layout.js';
+import { JumpTable } from './jump-table.js';
 
-/** No page's address is odd. Zero is an empty tag too, except in the two entries that page 0 can be compared with. */
+/** A tag that matches no page. Zero serves too, except in the entries that page 0 can be compared with. */
 export const NO_TAG = 1;
 
 /** Word indexes within an entry. */
@@ -20,12 +22,18 @@ export const READ_TAG = TlbField.READ_TAG >> 2;
 export const WRITE_TAG = TlbField.WRITE_TAG >> 2;
 export const FETCH_TAG = TlbField.FETCH_TAG >> 2;
 export const ADDEND = TlbField.ADDEND >> 2;
-const IN_USE = TlbField.IN_USE >> 2;
-const JUMP_REGION = JumpField.REGION >> 2;
+const OWNER = TlbField.OWNER >> 2;
 
-/** What was learnt from one page of a page table. */
+/** The owners of a free entry: one that is not in the list of used entries, and one that still is. */
+const NEVER_USED = 0;
+const RELEASED = 2;
+
+/** The `OWNER` field for the page that holds an address. */
+const ownerOf = (high: number, low: number): number => (high << (33 - PAGE_SHIFT)) | (low >>> (PAGE_SHIFT - 1)) | 1;
+
+/** What a TLB learnt from one page of a page table. */
 export interface TableUse {
-  /** The entries filled from its leaves. Undefined if more than that depends on it. */
+  /** The entries filled from its leaves. Undefined if more than those depend on it. */
   entries: number[] | undefined;
   /** Code was fetched through it. */
   fetched: boolean;
@@ -33,13 +41,15 @@ export interface TableUse {
 
 /**
  * What is cached for one regime (a root page table, a privilege and a PMP setting): address translations, and the
- * regions that may run there. Harts in the same regime share it. Addresses are passed as 32-bit halves.
+ * regions that may run there. Harts in the same regime share it. Addresses are passed as 32-bit halves, and an entry
+ * is named by its word index in linear memory.
  */
 export class Tlb {
   /** Its byte offset in linear memory. */
   readonly base: number;
   /** Its bit in the sets that `PageGuards` keeps. */
   readonly bit: number;
+  readonly jumps: JumpTable;
   root = -1;
   flags = -1;
   pmpSignature = '';
@@ -48,7 +58,7 @@ export class Tlb {
   /** The pages of RAM that its links depend on. */
   readonly codePages: number[] = [];
   private readonly usedEntries: number[] = [];
-  private readonly usedLinks: number[] = [];
+  private evictions = 0;
 
   constructor(
     private readonly words: Int32Array,
@@ -56,67 +66,65 @@ export class Tlb {
   ) {
     this.base = TLBS_AT + index * TLB_BYTES;
     this.bit = 1 << index;
-    this.clearTags(this.entryFor(0));
-    this.clearTags(this.entryFor(-1));
-  }
-
-  /** The word index of the entry that an address maps to. */
-  entryFor(low: number): number {
-    return (this.base + (((low >>> PAGE_SHIFT) & (TLB_ENTRIES - 1)) << TLB_ENTRY_SHIFT)) >> 2;
+    this.jumps = new JumpTable(words, this.base + JUMP_TABLE_AT);
+    for (const address of [0, -1]) {
+      this.clearTags(this.primaryEntry(address));
+      this.clearTags(this.overflowEntry(ownerOf(address, address)));
+    }
   }
 
   /** The offset in linear memory of an access that hits and stays in its page, or -1. */
   lookUp(high: number, low: number, size: number, tag: number): number {
     const { words } = this;
-    const entry = this.entryFor(low);
+    const entry = this.entryFor(high, low);
     const hit = words[entry + tag] === ((low + size - 1) & ~PAGE_OFFSET_MASK) && words[entry + tag + 1] === high;
     return hit ? (low + words[entry + ADDEND]) | 0 : -1;
   }
 
-  /** Grants one kind of access to the page, and returns its entry. */
-  fill(high: number, low: number, offset: number, tag: number): number {
+  /** Whether the page is cached in the overflow table. */
+  overflows(high: number, low: number): boolean {
+    const entry = this.entryFor(high, low);
+    return entry !== this.primaryEntry(low) && this.words[entry + OWNER] === ownerOf(high, low);
+  }
+
+  /** Whether stores to the page are granted only within its data span. */
+  grantsDataSpan(high: number, low: number): boolean {
+    return this.words[this.entryFor(high, low) + WRITE_TAG] === (low & ~PAGE_OFFSET_MASK) + DATA_SPAN_ONLY;
+  }
+
+  /** Gives the page an entry, which leads to `offset` in linear memory. The entry grants nothing new yet. */
+  allocate(high: number, low: number, offset: number, fetches: boolean): number {
     const { words } = this;
-    const entry = this.entryFor(low);
+    const owner = ownerOf(high, low);
     const addend = (offset - low) | 0;
-    if (!words[entry + IN_USE]) {
-      words[entry + IN_USE] = 1;
-      this.usedEntries.push(entry);
-    }
-    // The tags share the addend, so another page's tags may stay only if it is the same.
-    if (words[entry + ADDEND] !== addend) this.clearTags(entry);
+    const primary = this.primaryEntry(low);
+    // Regions never fetch, so data has the better claim to the primary entry.
+    let entry = !fetches && words[primary + READ_TAG] === NO_TAG ? primary : this.entryFor(high, low);
+    // Both places are taken. They are emptied by turns, so that a page no longer in use cannot keep either.
+    if (entry !== primary && this.isTakenByAnother(entry, owner) && this.evictions++ & 1) entry = primary;
+    if (words[entry + OWNER] === NEVER_USED) this.usedEntries.push(entry);
+    // With `mstatus.MPRV`, one page can have one addend for fetches and another for data.
+    if (words[entry + OWNER] !== owner || words[entry + ADDEND] !== addend) this.clearTags(entry);
+    words[entry + OWNER] = owner;
     words[entry + ADDEND] = addend;
-    words[entry + tag] = low & ~PAGE_OFFSET_MASK;
-    words[entry + tag + 1] = high;
     return entry;
   }
 
-  isLinked(high: number, low: number): boolean {
-    const link = this.linkFor(low);
-    return this.words[link] === (low | 1) && this.words[link + 1] === high;
+  /** Grants one kind of access through the page's entry. */
+  grant(entry: number, tag: number, high: number, low: number): void {
+    this.words[entry + tag] = low & ~PAGE_OFFSET_MASK;
+    this.words[entry + tag + 1] = high;
   }
 
-  link(high: number, low: number, region: number): void {
-    const link = this.linkFor(low);
-    if (this.words[link] === 0) this.usedLinks.push(link);
-    this.words[link] = low | 1;
-    this.words[link + 1] = high;
-    this.words[link + JUMP_REGION] = region;
-  }
-
-  unlink(high: number, low: number): void {
-    // An even tag matches nothing, and unlike zero it says that the slot is listed.
-    if (this.isLinked(high, low)) this.words[this.linkFor(low)] = 2;
-  }
-
-  clearLinks(): void {
-    for (const link of this.usedLinks) this.words[link] = 0;
-    this.usedLinks.length = 0;
+  release(entry: number): void {
+    this.clearTags(entry);
+    this.words[entry + OWNER] = RELEASED;
   }
 
   clearEntries(): void {
     for (const entry of this.usedEntries) {
       this.clearTags(entry);
-      this.words[entry + IN_USE] = 0;
+      this.words[entry + OWNER] = NEVER_USED;
     }
     this.usedEntries.length = 0;
   }
@@ -125,11 +133,28 @@ export class Tlb {
     for (const entry of this.usedEntries) this.words[entry + WRITE_TAG] = NO_TAG;
   }
 
-  private linkFor(low: number): number {
-    return (this.base + JUMP_CACHE_AT + (((low >>> 1) & (JUMP_ENTRIES - 1)) << JUMP_ENTRY_SHIFT)) >> 2;
+  /** Where the page is, if it is cached. Translated code looks in the same way: see `jit/tlb-check.ts`. */
+  private entryFor(high: number, low: number): number {
+    const owner = ownerOf(high, low);
+    const primary = this.primaryEntry(low);
+    return this.isTakenByAnother(primary, owner) ? this.overflowEntry(owner) : primary;
   }
 
-  clearTags(entry: number): void {
+  private primaryEntry(low: number): number {
+    return (this.base + (((low >>> PAGE_SHIFT) & (TLB_ENTRIES - 1)) << TLB_ENTRY_SHIFT)) >> 2;
+  }
+
+  private overflowEntry(owner: number): number {
+    const index = Math.imul(owner, HASH_MULTIPLIER) >>> (32 - OVERFLOW_INDEX_BITS);
+    return (this.base + OVERFLOW_AT + (index << TLB_ENTRY_SHIFT)) >> 2;
+  }
+
+  private isTakenByAnother(entry: number, owner: number): boolean {
+    const present = this.words[entry + OWNER];
+    return present !== owner && (present & 1) === 1;
+  }
+
+  private clearTags(entry: number): void {
     this.words[entry + READ_TAG] = this.words[entry + WRITE_TAG] = this.words[entry + FETCH_TAG] = NO_TAG;
   }
 }

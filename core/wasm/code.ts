@@ -10,7 +10,7 @@ interface Marker {
 
 export type Code = number | Marker | readonly Code[];
 
-export const ValueType = { I32: 0x7f, I64: 0x7e, NONE: 0x40 } as const;
+export const ValueType = { I32: 0x7f, I64: 0x7e, F64: 0x7c, NONE: 0x40 } as const;
 export type ValueType = (typeof ValueType)[keyof typeof ValueType];
 
 export function unsigned(value: number): Code {

@@ -52,6 +52,7 @@ export const i32 = {
   rotl: binary(0x77),
   rotr: binary(0x78),
   wrap_i64: unary(0xa7),
+  reinterpret_f32: unary(0xbc),
 };
 
 export const i64 = {
@@ -97,9 +98,42 @@ export const i64 = {
   rotr: binary(0x8a),
   extend_i32_s: unary(0xac),
   extend_i32_u: unary(0xad),
+  trunc_f64_s: unary(0xb0),
+  trunc_f64_u: unary(0xb1),
+  reinterpret_f64: unary(0xbd),
   extend8_s: unary(0xc2),
   extend16_s: unary(0xc3),
   extend32_s: unary(0xc4),
+};
+
+export const f32 = {
+  demote_f64: unary(0xb6),
+  reinterpret_i32: unary(0xbe),
+};
+
+export const f64 = {
+  const: (value: number): Code => [0x44, ...new Uint8Array(Float64Array.of(value).buffer)],
+  eq: binary(0x61),
+  ne: binary(0x62),
+  lt: binary(0x63),
+  le: binary(0x65),
+  abs: unary(0x99),
+  neg: unary(0x9a),
+  ceil: unary(0x9b),
+  floor: unary(0x9c),
+  trunc: unary(0x9d),
+  nearest: unary(0x9e),
+  sqrt: unary(0x9f),
+  add: binary(0xa0),
+  sub: binary(0xa1),
+  mul: binary(0xa2),
+  div: binary(0xa3),
+  min: binary(0xa4),
+  max: binary(0xa5),
+  copysign: binary(0xa6),
+  convert_i64_s: unary(0xb9),
+  promote_f32: unary(0xbb),
+  reinterpret_i64: unary(0xbf),
 };
 
 export const local = {

@@ -1,4 +1,4 @@
-// The IEEE 754 binary formats. A value is its unsigned bit pattern.
+// The binary interchange formats (IEEE 754-2008, section 3.4). A value is its unsigned bit pattern.
 
 /** A finite number, exactly: ±significand × 2^exponent. */
 export interface Exact {

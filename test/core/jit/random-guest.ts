@@ -1,9 +1,9 @@
 // Seeded programs that never end and do all that a translator could get wrong, under paging and timer interrupts.
 import { csrByName } from '../../../core/cpu/csr-table.js';
-import { Interrupt, Pte } from '../../../core/cpu/privileged.js';
+import { Interrupt, Pte, Status } from '../../../core/cpu/privileged.js';
 import { assemble } from '../../../core/isa/assemble.js';
 import { decode } from '../../../core/isa/decode.js';
-import { OPERATIONS } from '../../../core/isa/table.js';
+import { OPERATIONS, operationNamed } from '../../../core/isa/table.js';
 import { RAM_BASE } from '../../../core/layout.js';
 import { Random } from '../../../core/scheduler/random.js';
 import { AssembledProgram, buildElf, R } from '../../support/program.js';
@@ -32,13 +32,16 @@ const EDGES = [
   63n,
   32n,
 ];
-/** Free for any instruction to overwrite. s2 to s5 count loops, and t4 to t6 are the trap handler's. */
+/** Free for any instruction to overwrite. s2 to s7 count loops, and t4 to t6 are the trap handler's. */
 const FREE = [0, 3, 4, 5, 6, 7, 9, 10, 11, 12, 13, 14, 15];
 
 const ofKind = (...kinds) =>
   OPERATIONS.filter(({ translation }) => kinds.includes(translation.kind)).map(({ name }) => name);
 const [ALU, BRANCHES, ACCESSES] = [ofKind('alu'), ofKind('branch'), ofKind('load', 'store')];
 const [ATOMICS, CSR_OPS] = [ofKind('amo', 'lr', 'sc'), ofKind('csr')];
+const [FLOAT_ACCESSES, FLOATS] = [ofKind('float-load', 'float-store'), ofKind('float')];
+/** Every page is mapped at these distances too, where it needs the same entry in the TLB's primary table. */
+const ALIASES = [0, 0x1000_0000, 0x4000_0000, 0x5000_0000];
 const SIZES = { 1: ['lbu', 'sb'], 2: ['lh', 'sh'], 4: ['lw', 'sw'], 8: ['ld', 'sd'] };
 const csr = (name) => csrByName(name).number;
 const entry = (number, flags) => ((BigInt(frame(number)) >> 12n) << 10n) | BigInt(flags ? flags | Pte.V : 0);
@@ -68,8 +71,12 @@ class Writer {
 
   address(spread = 40) {
     const page = this.random.below(4) ? this.between(0, 2) : this.random.below(DATA_FLAGS.length + 1);
+    const alias = this.random.below(3) ? 0 : this.pick(ALIASES);
     return (
-      Virtual.DATA + page * PAGE + (this.random.below(2) ? this.between(-spread, spread) : this.random.below(PAGE))
+      alias +
+      Virtual.DATA +
+      page * PAGE +
+      (this.random.below(2) ? this.between(-spread, spread) : this.random.below(PAGE))
     );
   }
 
@@ -100,12 +107,60 @@ class Writer {
         .op('add', { rd: base, rs1: base, rs2: R.t0 });
     else if (base !== R.sp) this.code.li(base, this.address());
     for (let i = this.between(1, 4); i > 0; i--) {
-      this.code.op(this.pick(ACCESSES), {
+      this.code.op(this.pick(this.random.below(6) ? ACCESSES : FLOAT_ACCESSES), {
         ...this.operands(),
         rs1: base,
         imm: this.between(-48, base === R.sp ? -8 : 48),
       });
     }
+  }
+
+  floats() {
+    for (let i = this.between(2, 6); i > 0; i--) {
+      const { mask, name } = operationNamed(this.pick(FLOATS));
+      const rounding = this.pick([7, 7, 7, 0, 1, this.random.below(8)]) << 12;
+      this.code.raw(assemble(name, this.operands()) | ((rounding | (this.register() << 27)) & ~mask));
+    }
+    if (!this.random.below(4))
+      this.code.op(this.pick(CSR_OPS), { ...this.operands(), imm: csr(this.pick(['fflags', 'fcsr'])) });
+  }
+
+  /** Goes round often enough for a region to give up the shortcut that fails in it. */
+  repeat(body) {
+    const top = this.newLabel();
+    this.code.li(R.s7, this.between(20, 60)).label(top);
+    body();
+    this.code.op('addi', { rd: R.s7, rs1: R.s7, imm: -1 }).to('blt', top, { rs2: R.s7 });
+  }
+
+  collidingPages() {
+    const address = this.address() % ALIASES[1];
+    this.repeat(() => {
+      for (const alias of ALIASES.slice(this.random.below(3))) {
+        this.code
+          .li(R.t0, address + alias)
+          .op(this.pick(ACCESSES), { ...this.operands(), rs1: R.t0, imm: this.between(-8, 8) });
+      }
+    });
+  }
+
+  /** Stores to data that lies between two instructions, and now and then to the second of them. */
+  dataInCode() {
+    const { code } = this;
+    const after = this.newLabel();
+    this.repeat(() => {
+      code.to('jal', after);
+      const data = code.here - Virtual.CODE + Virtual.CODE_ALIAS;
+      for (let i = 0; i < 4; i++) code.op('addi');
+      code.label(after);
+      this.arithmetic();
+      code.li(R.t0, data);
+      for (const size of [this.pick([1, 2]), this.pick([4, 8])]) {
+        code.op(SIZES[size][1], { rs1: R.t0, rs2: R.s7, imm: this.pick([0, 16 - size]) });
+      }
+      code.op('ld', { rd: this.register(), rs1: R.t0, imm: 8 });
+      if (!this.random.below(3)) this.rewrite();
+    });
   }
 
   atomics() {
@@ -249,7 +304,16 @@ class Writer {
       'call',
       'call',
     ];
-    const rare = ['atomics', 'system', 'rewrite', 'remap', 'bulkLoop'];
+    const rare = [
+      'atomics',
+      'system',
+      'rewrite',
+      'remap',
+      'bulkLoop',
+      'floats',
+      'floats',
+      this.pick(['collidingPages', 'dataInCode']),
+    ];
     for (let i = 0; i < length; i++) {
       const kinds = depth < 3 && !this.random.below(4) ? ['choice', 'loop'] : this.random.below(6) ? flat : rare;
       this[this.pick(kinds)](depth, callees);
@@ -287,7 +351,7 @@ function firmware(main, userMode, period) {
   write('pmpaddr0', -1);
   write('pmpcfg0', 0x1f);
   write('satp', (8n << 60n) | BigInt(frame(Frame.ROOT) / PAGE));
-  write('mstatus', userMode ? 0 : 1 << 11);
+  write('mstatus', Status.FS | (userMode ? 0 : 1 << 11));
   write('mcounteren', 7);
   write('mie', Interrupt.MTI);
   boot.label('restart');
@@ -322,8 +386,10 @@ export function randomGuest(seed) {
   for (const site of writer.sites) otherCode.writeInt32LE(writer.randomAlu(), site - Virtual.CODE);
 
   const tables = Buffer.alloc(3 * PAGE);
-  tables.writeBigUInt64LE(entry(Frame.MIDDLE, Pte.V), 0);
-  tables.writeBigUInt64LE(entry(Frame.LEAVES, Pte.V), PAGE);
+  for (const alias of ALIASES) {
+    tables.writeBigUInt64LE(entry(Frame.MIDDLE, Pte.V), (alias >> 30) * 8);
+    tables.writeBigUInt64LE(entry(Frame.LEAVES, Pte.V), PAGE + ((alias >> 21) & 511) * 8);
+  }
   const map = (virtual, page, number, flags) =>
     tables.writeBigUInt64LE(entry(number, flags && flags | userBit), 2 * PAGE + (virtual / PAGE + page) * 8);
   const segments = [];

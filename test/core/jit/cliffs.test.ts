@@ -1,0 +1,50 @@
+// No guest may fall back to a slow path for good. The benchmark times these guests; here only counts are checked.
+import { describe, expect, it } from 'vitest';
+import { Machine } from '../../../core/machine.js';
+import { CLIFF_RAM_BYTES, CLIFFS } from '../../support/cliff-guests.js';
+import { runFor, stateOf } from '../../support/machines.js';
+
+const boot = (kernel, translation) => new Machine({ kernel, harts: 1, ramBytes: CLIFF_RAM_BYTES, translation });
+
+/** What a stretch of steps costs once the guest has warmed up. */
+function costsOf(machine, warmUp, steps) {
+  const counts = () => ({ ...machine.translator.totals, interpreted: machine.interpretedSteps });
+  runFor(machine, warmUp);
+  const before = counts();
+  expect(runFor(machine, steps)).toEqual({ reason: 'limit' });
+  return Object.fromEntries(Object.entries(counts()).map(([name, count]) => [name, count - before[name]]));
+}
+
+/** These cannot stay in regions. */
+const MANY_FUNCTIONS = '6,000 hot functions';
+const NEVER_SETTLED = [MANY_FUNCTIONS, '8 address spaces', '100 address spaces', 'code rewritten every round'];
+
+describe.each(Object.keys(CLIFFS).filter((name) => name !== MANY_FUNCTIONS))('%s', (name) => {
+  const kernel = CLIFFS[name].build(1e9);
+
+  it('ends where the reference interpreter does', () => {
+    const [reference, translated] = ['off', 'eager'].map((mode) => boot(kernel, mode));
+    for (const machine of [reference, translated]) runFor(machine, 6000);
+    expect(stateOf(translated)).toEqual(stateOf(reference));
+  });
+
+  if (NEVER_SETTLED.includes(name)) return;
+
+  it('stays in regions', () => {
+    const { returns, interpreted, regions } = costsOf(boot(kernel, 'hot'), 1e6, 1e6);
+    expect(returns).toBeLessThan(100);
+    expect(interpreted).toBeLessThan(2000);
+    expect(regions).toBe(0);
+  });
+});
+
+it('with more hot functions than regions, keeps most of the regions and interprets the rest', () => {
+  const kernel = CLIFFS[MANY_FUNCTIONS].build(1e9);
+  const [reference, translated] = ['off', 'eager'].map((mode) => boot(kernel, mode));
+  const round = 6000 * 5;
+  const { regions, interpreted } = costsOf(translated, round, round);
+  expect(regions).toBeLessThan(100);
+  expect(interpreted).toBeLessThan(round / 4);
+  runFor(reference, 2 * round);
+  expect(stateOf(translated)).toEqual(stateOf(reference));
+});
