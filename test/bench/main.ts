@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Command, Option } from 'commander';
+import { cliffs } from './cliffs.js';
 import { boot, breakpoint, compute, harts, idle, longRun, usertests } from './emulator.js';
 import { coordinator, deep, reverse, terminal, throughput } from './features.js';
 import { grade } from './grading.js';
@@ -13,6 +14,7 @@ const PARTS = {
   boot,
   idle,
   compute,
+  cliffs,
   harts,
   'long-run': longRun,
   breakpoint,
