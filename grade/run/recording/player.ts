@@ -11,10 +11,11 @@ const BURST_MS = 30;
 const diverged = (how: string): UserError =>
   new UserError(`the replay left the recording: ${how}; play it with the version of xv6lab that made it`);
 
-/** At reset, as the recorded machine was. */
-export function machineOf({ machine, kernel, disks }: Recording): Machine {
+/** A new machine at reset, with the recording's options, kernel and disks. It follows the recorded turns. */
+export function machineOf({ machine, kernel, disks, turns }: Recording): Machine {
   return new Machine({
     ...machine,
+    turns,
     kernel,
     kernelName: "the recording's kernel",
     disks: disks.map((image) => image && new OverlayDisk(new MemoryDisk(image))),
@@ -36,7 +37,7 @@ export class Player {
   /** Plays to the end, and throws unless the guest did just what was recorded. */
   async play(): Promise<void> {
     const { steps, console } = this.recording;
-    for (let done = false; !done; await nextTurn()) {
+    for (let done = false; !done && this.console.bytes <= console.bytes; await nextTurn()) {
       const deadline = performance.now() + BURST_MS;
       done = this.advance(steps, () => performance.now() >= deadline);
     }
@@ -44,7 +45,7 @@ export class Player {
       throw diverged('the guest printed something else');
   }
 
-  /** True once it is at `end`. */
+  /** Plays until step `end` or until it is `overdue`, and says whether it has reached `end`. */
   private advance(end: number, overdue: () => boolean): boolean {
     const { machine } = this;
     const { reason } = this.log.play(machine, end, overdue);

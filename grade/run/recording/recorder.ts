@@ -1,50 +1,57 @@
 import { imageOf } from '../../../core/devices/disk.js';
 import { InputLog, type RecordedInput } from '../../../core/history/input-log.js';
 import type { Machine } from '../../../core/machine.js';
-import { addToDigest, emptyDigest } from './console-digest.js';
-import { type ConsoleDigest, encodeRecording, type Recording } from './recording-format.js';
+import type { TurnLog, TurnLogState } from '../../../core/scheduler/turn-log.js';
+import { addToDigest, type ConsoleDigest, emptyDigest } from './console-digest.js';
+import { encodeRecording, type Recording } from './recording-format.js';
+import { recordedOptionsOf } from './recording-header.js';
 
 export interface RecorderMark {
   readonly inputs: readonly RecordedInput[];
+  readonly turns: TurnLogState;
   readonly console: ConsoleDigest;
 }
 
 /** Keeps all that decides a machine's run, so that `xv6lab replay` can make it again. */
 export class Recorder {
-  private readonly disks: (Uint8Array | undefined)[];
+  private readonly disks: readonly (Uint8Array | undefined)[];
   readonly log: InputLog;
+  private readonly turns: TurnLog;
   private console = emptyDigest();
 
-  /** Attach it before the machine has run or had an input. It copies the disks, unless given their `images`. */
+  /** Attach it before the machine has run or had an input. It copies the disks, unless given their `images` by slot. */
   constructor(
     private readonly machine: Machine,
-    images?: Uint8Array[],
+    images?: readonly (Uint8Array | undefined)[],
   ) {
     if (machine.steps !== 0) throw new Error('a recording must start at reset');
     this.disks = images ?? machine.options.disks.map((disk) => disk && imageOf(disk));
     this.log = InputLog.following(machine);
+    this.turns = machine.recordTurns();
     machine.onOutput.add((byte) => addToDigest(this.console, byte));
   }
 
   /** Take one with each snapshot of the machine, and `rewind` to it when the snapshot is restored. */
   mark(): RecorderMark {
-    return { inputs: this.log.past(), console: { ...this.console } };
+    return { inputs: this.log.past(), turns: this.turns.save(), console: { ...this.console } };
   }
 
   rewind(mark: RecorderMark): void {
     this.log.restore(mark.inputs);
+    this.turns.restore(mark.turns);
     this.console = { ...mark.console };
   }
 
   /** The recording file's bytes, up to now. Recording goes on. */
   serialise(failure?: Recording['failure']): Uint8Array {
-    const { kernel, harts, ramBytes, seed, pace, legacyVirtio, timing } = this.machine.options;
+    const { options, steps } = this.machine;
     return encodeRecording({
-      machine: { harts, ramBytes, seed, pace, legacyVirtio, timing },
-      kernel,
+      machine: recordedOptionsOf(options),
+      turns: Buffer.concat(this.turns.piecesUpTo(steps)),
+      kernel: options.kernel,
       disks: this.disks,
       inputs: this.log.past(),
-      steps: this.machine.steps,
+      steps,
       console: this.console,
       failure,
     });

@@ -47,12 +47,21 @@ test('damage gets a clear error', () => {
     expect(decoding(file.with(at, file[at] ^ 1))).toThrow('"file" is a damaged recording');
   }
   expect(decoding(new Uint8Array())).toThrow('is not a recording');
-  expect(decoding(Buffer.from('xv6lab recording 3\n'))).toThrow('is a version 3 recording');
+  expect(decoding(Buffer.from('xv6lab recording 4\n'))).toThrow('is a version 4 recording');
+});
+
+test('a replay follows the recorded turns, not those that the seed would give', async () => {
+  const recording = decodeRecording(file, 'file');
+  const player = new Player({ ...recording, machine: { ...recording.machine, seed: 8 } });
+  await player.play();
+  expect(stateOf(player.machine)).toEqual(stateOf(session.machine));
+  const activities = ({ machine }) => machine.harts.map((hart) => machine.activityOf(hart));
+  expect(activities(player)).toEqual(activities(session));
 });
 
 test('a replay that goes another way says so', async () => {
   const recording = decodeRecording(file, 'file');
-  const other = new Player({ ...recording, machine: { ...recording.machine, seed: 8 } });
+  const other = new Player({ ...recording, inputs: recording.inputs.filter(({ input }) => input.type !== 'keys') });
   await expect(other.play()).rejects.toThrow('the replay left the recording');
 });
 
@@ -73,5 +82,5 @@ test.each([
 test('a recording keeps its version when it is written again', () => {
   const old = decodeRecording(readFileSync(new URL('version-1.replay', import.meta.url)), 'file');
   expect(decodeRecording(encodeRecording(old), 'file').machine.timing).toBe(1);
-  expect(decodeRecording(file, 'file').machine.timing).toBe(2);
+  expect(decodeRecording(file, 'file').machine.timing).toBe(3);
 });

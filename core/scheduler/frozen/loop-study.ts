@@ -1,7 +1,8 @@
 // Follows a hart step by step, to learn whether it goes round a loop that changes nothing.
-import type { Hart } from '../cpu/hart.js';
-import { Access } from '../cpu/privileged.js';
-import { PC, Slot, SP, STATE_SLOTS } from '../cpu/state.js';
+import type { Hart } from '../../cpu/hart.js';
+import { Access } from '../../cpu/privileged.js';
+import { PC, Slot, SP } from '../../cpu/state.js';
+import { isInState, stateOf } from '../hart-state.js';
 
 /** A loop after which the hart, and all the memory that it touched, are as they were. Never changed once made. */
 export interface IdleLoop {
@@ -33,23 +34,8 @@ export function placeOf({ words }: Hart): number {
   return (Math.imul(words[SP * 2] ^ words[Slot.SATP * 2], 0x9e3779b1) ^ words[PC * 2]) & 0x3fff_ffff;
 }
 
-/** A plain array: a typed one this long is allocated outside the heap, which costs more than the copy. */
-function copySlots({ words }: Hart, count: number): number[] {
-  const state = new Array<number>(count * 2);
-  for (let i = 0; i < state.length; i++) state[i] = words[i];
-  return state;
-}
-
-export const stateOf = (hart: Hart): number[] => copySlots(hart, STATE_SLOTS);
-
 /** The part of the state that an interrupt handler puts back: the integer registers, program counter and mode. */
-export const registersOf = (hart: Hart): number[] => copySlots(hart, Slot.MODE + 1);
-
-export function isInState({ words }: Hart, state: number[]): boolean {
-  if (words[PC * 2] !== state[PC * 2]) return false;
-  for (let i = 0; i < state.length; i++) if (words[i] !== state[i]) return false;
-  return true;
-}
+export const registersOf = (hart: Hart): number[] => stateOf(hart, Slot.MODE + 1);
 
 export function beginStudy(hart: Hart): Study {
   return {

@@ -1,17 +1,9 @@
-import type { Hart } from '../cpu/hart.js';
-import { PC } from '../cpu/state.js';
-import {
-  beginStudy,
-  type IdleLoop,
-  isInState,
-  noteAccess,
-  noteStep,
-  placeOf,
-  registersOf,
-  type Study,
-  stateOf,
-} from './loop-study.js';
-import type { TimingRules } from './timing.js';
+import type { Hart } from '../../cpu/hart.js';
+import { PC } from '../../cpu/state.js';
+import { stillHolds, valuesAt } from '../footprint.js';
+import { isInState, stateOf } from '../hart-state.js';
+import { beginStudy, type IdleLoop, noteAccess, noteStep, placeOf, registersOf, type Study } from './loop-study.js';
+import type { FrozenRules } from './rules.js';
 
 /** A turn with a purpose. A `study` is interpreted; a `check` runs one period of a known loop at full speed. */
 type Probe =
@@ -77,7 +69,7 @@ export class IdleWatch {
   constructor(
     private readonly hart: Hart,
     private readonly memory: Int32Array,
-    private readonly rules: TimingRules,
+    private readonly rules: FrozenRules,
   ) {}
 
   get parkedIn(): IdleLoop | undefined {
@@ -238,14 +230,11 @@ export class IdleWatch {
   }
 
   private valuesOf({ footprint }: IdleLoop): number[] {
-    const values = new Array<number>(footprint.length);
-    for (let i = 0; i < values.length; i++) values[i] = this.memory[footprint[i]];
-    return values;
+    return valuesAt(this.memory, footprint);
   }
 
   private holds({ footprint }: IdleLoop, values: number[]): boolean {
-    for (let i = 0; i < values.length; i++) if (this.memory[footprint[i]] !== values[i]) return false;
-    return true;
+    return stillHolds(this.memory, footprint, values);
   }
 }
 

@@ -1,0 +1,205 @@
+import type { Hart } from '../../cpu/hart.js';
+import { Slot } from '../../cpu/state.js';
+import { stillHolds, valuesAt } from '../footprint.js';
+import { isInState, stateOf } from '../hart-state.js';
+import {
+  emptyLoopMemory,
+  knownLoopAt,
+  type LoopMemory,
+  noteFailedLongStudy,
+  rememberLoop,
+  StudyLength,
+  suspectLoop,
+} from './loop-memory.js';
+import { beginStudy, type IdleLoop, noteAccess, noteStep, type Study } from './loop-study.js';
+
+/** A hart at one point of an idle loop: its state there, and the values in the loop's footprint. Never changed. */
+interface Position {
+  readonly loop: IdleLoop;
+  readonly state: readonly number[];
+  readonly values: readonly number[];
+}
+
+/** A `study` looks for any loop; a `proof` is a study of exactly one lap of the loop in which the hart was parked. */
+type StudyKind = 'study' | 'proof';
+
+type Phase =
+  | { name: 'working' }
+  | { name: 'due-for-study'; kind: StudyKind; length: number }
+  | { name: 'studying'; kind: StudyKind; length: number; steps: number; study: Study; volatileReads: number }
+  | { name: 'due-for-check'; loop: IdleLoop }
+  | { name: 'checking'; from: Position; volatileReads: number }
+  | { name: 'parked'; at: Position }
+  | { name: 'interrupted'; at: Position };
+
+/** A turn that looks for an idle loop. A `check` runs one lap of a known loop at full speed; the others interpret. */
+export interface Probe {
+  readonly kind: StudyKind | 'check';
+  readonly length: number;
+}
+
+export interface IdleFinderState {
+  phase: Phase;
+  past: LoopMemory;
+}
+
+const WORKING: Phase = { name: 'working' };
+/** A study starts over at these steps: the hart may not have been in its loop yet, or had old values on its stack. */
+const FRESH_STARTS = [16, 1024, 1 << 15];
+/** A hart that changes memory with interrupts off for longer than this looks like a busy kernel, not an idle one. */
+const LONGEST_LOCKED_STRETCH = 2048;
+const LINES = Slot.INTERRUPT_LINES * 2;
+
+/** Finds out when one hart is in an idle loop, and parks it. `Waker` decides when it runs again. */
+export class IdleFinder {
+  private phase: Phase = WORKING;
+  private past = emptyLoopMemory();
+
+  constructor(
+    readonly hart: Hart,
+    private readonly memory: Int32Array,
+  ) {}
+
+  get parkedIn(): IdleLoop | undefined {
+    return this.phase.name === 'parked' ? this.phase.at.loop : undefined;
+  }
+
+  /** Whether the hart is parked, or in a loop where it may soon be. */
+  get seemsIdle(): boolean {
+    return this.phase.name === 'parked' || knownLoopAt(this.past, this.hart) !== undefined;
+  }
+
+  get isInterrupted(): boolean {
+    return this.phase.name === 'interrupted';
+  }
+
+  get isDueForLongStudy(): boolean {
+    const { phase } = this;
+    return phase.name === 'due-for-study' && phase.kind === 'study' && phase.length > StudyLength.SHORT;
+  }
+
+  /** Whether memory that the parked hart's loop depends on has changed. */
+  get memoryChanged(): boolean {
+    const { phase } = this;
+    return phase.name === 'parked' && !stillHolds(this.memory, phase.at.loop.footprint, phase.at.values);
+  }
+
+  /** Whether an interrupt line of the parked hart has changed. Its loop may read `mip`, or let the interrupt in later. */
+  get linesChanged(): boolean {
+    return this.phase.name === 'parked' && this.hart.words[LINES] !== this.phase.at.state[LINES];
+  }
+
+  /** Lets the hart run as a working one, whatever it was doing. */
+  wake(): void {
+    this.phase = WORKING;
+  }
+
+  /** Lets a parked hart go round its loop once, to see what has changed. */
+  wakeToLook(): void {
+    const loop = knownLoopAt(this.past, this.hart);
+    this.phase = loop ? { name: 'due-for-check', loop } : WORKING;
+  }
+
+  wakeForInterrupt(): void {
+    const { phase } = this;
+    this.phase = phase.name === 'parked' && phase.at.loop.isPreemptible ? { ...phase, name: 'interrupted' } : WORKING;
+  }
+
+  wakeForProof(): void {
+    const loop = this.parkedIn;
+    if (loop) this.phase = { name: 'due-for-study', kind: 'proof', length: loop.period };
+  }
+
+  /** Begins the probe that is due, if one is. */
+  beginProbe(): Probe | undefined {
+    const { phase, hart } = this;
+    const { volatileReads } = hart;
+    if (phase.name === 'due-for-study') {
+      this.phase = { ...phase, name: 'studying', steps: 0, study: beginStudy(hart), volatileReads };
+      return phase;
+    }
+    if (phase.name !== 'due-for-check') return undefined;
+    this.phase = { name: 'checking', from: this.positionIn(phase.loop), volatileReads };
+    return { kind: 'check', length: phase.loop.period };
+  }
+
+  /** To be called before each access to RAM in a study. */
+  readonly noteAccess = (offset: number, size: number): void => {
+    if (this.phase.name === 'studying') noteAccess(this.phase.study, this.memory, offset, size);
+  };
+
+  /** To be called after each step of a study. Returns whether it is over. */
+  noteStep(): boolean {
+    const { phase, hart } = this;
+    if (phase.name !== 'studying' || hart.volatileReads !== phase.volatileReads) return true;
+    const loop = noteStep(phase.study, this.memory, hart);
+    if (loop) {
+      this.parkIfSafe(this.positionIn(loop));
+      return true;
+    }
+    const { changes, stepsSincePreemptible } = phase.study;
+    if (this.past.known.length > 0 && changes.size > 0 && stepsSincePreemptible > LONGEST_LOCKED_STRETCH) return true;
+    if (phase.kind === 'study' && FRESH_STARTS.includes(++phase.steps)) phase.study = beginStudy(hart);
+    return false;
+  }
+
+  /** To be called at the end of each of the hart's turns. */
+  endTurn(wasCut: boolean): void {
+    const { phase, hart } = this;
+    if (phase.name === 'working') {
+      this.planProbe(wasCut);
+    } else if (phase.name === 'interrupted') {
+      // It keeps the old values, so what the handler or another hart changed meanwhile still wakes it.
+      if (!hart.interruptReady && isInState(hart, phase.at.state)) this.phase = { ...phase, name: 'parked' };
+      else this.planProbe(wasCut);
+    } else if (phase.name === 'checking') {
+      this.phase = WORKING;
+      if (hart.volatileReads === phase.volatileReads && this.isBackAt(phase.from)) this.parkIfSafe(phase.from);
+    } else if (phase.name === 'studying') {
+      this.phase = WORKING;
+      if (phase.length > StudyLength.SHORT) noteFailedLongStudy(this.past, hart);
+    }
+  }
+
+  reset(): void {
+    this.phase = WORKING;
+    this.past = emptyLoopMemory();
+  }
+
+  save(): IdleFinderState {
+    return copyOf({ phase: this.phase, past: this.past });
+  }
+
+  restore(state: IdleFinderState): void {
+    ({ phase: this.phase, past: this.past } = copyOf(state));
+  }
+
+  private planProbe(wasCut: boolean): void {
+    const suspect = this.hart.waiting ? undefined : suspectLoop(this.past, this.hart, wasCut);
+    if (typeof suspect === 'number') this.phase = { name: 'due-for-study', kind: 'study', length: suspect };
+    else this.phase = suspect ? { name: 'due-for-check', loop: suspect } : WORKING;
+  }
+
+  private positionIn(loop: IdleLoop): Position {
+    return { loop, state: stateOf(this.hart), values: valuesAt(this.memory, loop.footprint) };
+  }
+
+  private isBackAt({ loop, state, values }: Position): boolean {
+    return isInState(this.hart, state) && stillHolds(this.memory, loop.footprint, values);
+  }
+
+  /** A hart that could hold a lock is not parked where it takes no interrupts: the others would wait for that lock. */
+  private parkIfSafe(at: Position): void {
+    const { loop } = at;
+    if (loop.isPreemptible || loop.changes.size === 0) rememberLoop(this.past, loop);
+    if (loop.isPreemptible ? this.hart.isPreemptible : loop.changes.size === 0) this.phase = { name: 'parked', at };
+  }
+}
+
+/** Shares what is never changed in place. */
+function copyOf({ phase, past }: IdleFinderState): IdleFinderState {
+  return {
+    phase: phase.name === 'studying' ? structuredClone(phase) : phase,
+    past: { ...past, recent: past.recent.slice() },
+  };
+}

@@ -1,0 +1,113 @@
+// A study follows a hart step by step, to learn whether it goes round a loop that changes nothing.
+import type { Hart } from '../../cpu/hart.js';
+import { Access } from '../../cpu/privileged.js';
+import { PC, Slot, SP } from '../../cpu/state.js';
+import { decode, isCompressed } from '../../isa/decode.js';
+import { isInState, stateOf } from '../hart-state.js';
+
+/** A loop after a lap of which the hart, and all the memory that it depends on, are as they were. Never changed. */
+export interface IdleLoop {
+  /** The steps in one lap. */
+  readonly period: number;
+  /** The words that it reads, writes or executes, without its counters. */
+  readonly footprint: Int32Array;
+  /** The words that it changes on its way: its counters, and those that it puts back, such as locks. */
+  readonly changes: ReadonlySet<number>;
+  /** `placeOf` at each step. */
+  readonly places: ReadonlySet<number>;
+  /** A timer interrupt can be taken somewhere in it. Kernels hold no spin lock at such a point. */
+  readonly isPreemptible: boolean;
+  /** It has an `amoswap`, so it takes or waits for a spin lock. */
+  readonly usesLocks: boolean;
+}
+
+/** Plain data, so that a snapshot can fall in the middle of a study. */
+export interface Study {
+  start: number[];
+  steps: number;
+  /** The first value seen in each word that was touched. */
+  touched: Map<number, number>;
+  /**
+   * The words that only an `amoadd` with no result has touched. Their values reach no register, so they cannot steer
+   * the loop. The lock lab's kernels count each acquire in this way.
+   */
+  counters: Set<number>;
+  /** The instruction about to run is such an `amoadd`. */
+  isCounting: boolean;
+  changes: Set<number>;
+  places: Set<number>;
+  isPreemptible: boolean;
+  usesLocks: boolean;
+  stepsSincePreemptible: number;
+}
+
+/** A hash of where the hart is: its program counter, stack and address space. */
+export function placeOf({ words }: Hart): number {
+  return (Math.imul(words[SP * 2] ^ words[Slot.SATP * 2], 0x9e3779b1) ^ words[PC * 2]) & 0x3fff_ffff;
+}
+
+export function beginStudy(hart: Hart): Study {
+  return {
+    start: stateOf(hart),
+    steps: 0,
+    touched: new Map(),
+    counters: new Set(),
+    isCounting: false,
+    changes: new Set(),
+    places: new Set(),
+    isPreemptible: false,
+    usesLocks: false,
+    stepsSincePreemptible: 0,
+  };
+}
+
+/** To be called before each access to RAM, with its offset in linear memory. */
+export function noteAccess(study: Study, memory: Int32Array, offset: number, size: number): void {
+  for (let word = offset >> 2; word <= (offset + size - 1) >> 2; word++) {
+    const first = study.touched.get(word);
+    if (first === undefined) {
+      study.touched.set(word, memory[word]);
+      if (study.isCounting) study.counters.add(word);
+    } else {
+      if (first !== memory[word]) study.changes.add(word);
+      if (!study.isCounting && study.counters.size > 0) study.counters.delete(word);
+    }
+  }
+}
+
+/** To be called after each step. Returns the loop once the hart has been round it. */
+export function noteStep(study: Study, memory: Int32Array, hart: Hart): IdleLoop | undefined {
+  noteNextInstruction(study, memory, hart);
+  study.steps++;
+  study.places.add(placeOf(hart));
+  study.stepsSincePreemptible = hart.isPreemptible ? 0 : study.stepsSincePreemptible + 1;
+  study.isPreemptible ||= study.stepsSincePreemptible === 0;
+  return isInState(hart, study.start) ? closeLoop(study, memory) : undefined;
+}
+
+function noteNextInstruction(study: Study, memory: Int32Array, { platform, words }: Hart): void {
+  study.isCounting = false;
+  const offset = platform.mmu.peek(words[PC * 2 + 1], words[PC * 2], Access.FETCH);
+  if (offset < 0) return;
+  const word = offset >> 2;
+  const bits = offset & 2 ? (memory[word] >>> 16) | (memory[word + 1] << 16) : memory[word];
+  noteAccess(study, memory, offset, isCompressed(bits) ? 2 : 4);
+  if (isCompressed(bits)) return;
+  const { operation, rd } = decode(bits);
+  study.usesLocks ||= operation.name.startsWith('amoswap');
+  study.isCounting = rd === 0 && operation.name.startsWith('amoadd');
+}
+
+/** The registers have come back. That is a lap only if memory has too: the stack may still differ. */
+function closeLoop(study: Study, memory: Int32Array): IdleLoop | undefined {
+  const { steps, touched, counters, changes, places, isPreemptible, usesLocks } = study;
+  const footprint: number[] = [];
+  for (const [word, first] of touched) {
+    // In a loop that takes no lock, counting is the work and not a statistic.
+    if (usesLocks && counters.has(word)) continue;
+    if (memory[word] !== first) return undefined;
+    footprint.push(word);
+  }
+  for (const word of counters) changes.add(word);
+  return { period: steps, footprint: Int32Array.from(footprint), changes, places, isPreemptible, usesLocks };
+}
