@@ -50,6 +50,10 @@ export interface MachineOptions {
   pace?: Pace;
   /** Only a replay needs any but the latest. */
   timing?: Timing;
+  /** A recording's turns, which the harts follow until an input comes that is not in the recording. */
+  turns?: Uint8Array | null;
+  /** Whether harts in idle loops are parked. Only tests turn it off. */
+  parking?: boolean;
   /** Changes only the speed. */
   translation?: TranslationMode;
 }
@@ -83,6 +87,8 @@ export function withDefaults(options: MachineOptions): Required<MachineOptions> 
     seed: options.seed ?? 0,
     pace: options.pace ?? 'virtual',
     timing: options.timing ?? LATEST_TIMING,
+    turns: options.turns ?? null,
+    parking: options.parking ?? true,
     translation: options.translation ?? 'hot',
   };
 }

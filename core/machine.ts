@@ -23,7 +23,7 @@ import type { PageImage } from './mmu/page-images.js';
 import { PhysicalMemory } from './mmu/physical-memory.js';
 import { Ram } from './mmu/ram.js';
 import { Scheduler, type SchedulerState } from './scheduler/scheduler.js';
-import { TIMINGS } from './scheduler/timing.js';
+import type { TurnLog } from './scheduler/turn-log.js';
 
 export type Stop =
   /** The steps ran out, or `shouldYield` said so. */
@@ -125,9 +125,15 @@ export class Machine {
       notice: (text) => this.notice(text),
     };
     this.harts = Array.from({ length: options.harts }, (_, id) => new Hart(id, platform));
-    this.scheduler = new Scheduler(this.harts, this.executor, clock, ram.words, {
+    this.scheduler = new Scheduler({
+      harts: this.harts,
+      executor: this.executor,
+      clock,
+      memory: ram.words,
       seed: options.seed,
-      rules: TIMINGS[options.timing],
+      timing: options.timing,
+      parking: options.parking,
+      turns: options.turns,
       stepsPerTick: STEPS_PER_TICK[options.pace],
       onIdle: () => this.board.keyboard.refill(),
     });
@@ -176,9 +182,12 @@ export class Machine {
   }
 
   activityOf(hart: Hart): Activity {
-    const loop = this.scheduler.watches[hart.id].parkedIn;
-    if (loop) return loop.preemptible ? 'parked' : 'spinning';
-    return hart.waiting ? 'waiting' : 'running';
+    return this.scheduler.idlenessOf(hart.id) ?? (hart.waiting ? 'waiting' : 'running');
+  }
+
+  /** Starts the log of turns that a recording needs. The machine must not have run yet, or had an input. */
+  recordTurns(): TurnLog {
+    return this.scheduler.recordTurns();
   }
 
   /**
@@ -211,7 +220,7 @@ export class Machine {
   input(input: Input): void {
     this.onInput.emit(input);
     this.apply(input);
-    this.scheduler.settle();
+    this.scheduler.afterChange();
   }
 
   /** Moves an idle machine on to its next alarm. False if there is none, so that only an input can wake it. */
@@ -308,9 +317,7 @@ export class Machine {
     }
     for (const hart of this.harts) hart.reset();
     this.bus.reset();
-    for (const watch of this.scheduler.watches) watch.reset();
-    this.scheduler.restart();
-    this.scheduler.settle();
+    this.scheduler.reset();
   }
 
   private notice(text: string): void {
