@@ -8,7 +8,7 @@ import type { CommandRunner } from './checkout/command-runner.js';
 import { withDiskAside } from './checkout/keep-disk.js';
 import { staleBuildWarnings } from './checkout/stale-build.js';
 import { loadSystem } from './checkout/system.js';
-import { buildFailureReport, checkedFiles, type GradeSystemOptions, gradeSystem } from './grade-system.js';
+import { bootThreads, buildFailureReport, checkedFiles, type GradeSystemOptions, gradeSystem } from './grade-system.js';
 import { readTextIfThere } from './host/files.js';
 import type { GradeListener } from './report/grade-events.js';
 import { BUILD_LOG, keepArtifacts } from './report/keep-artifacts.js';
@@ -19,7 +19,7 @@ import type { Rubric } from './rubric/rubric.js';
 import { findLabScript, runLabScript } from './rubric/script/lab-script.js';
 import { courseScriptWarnings } from './rubric/warnings.js';
 
-export interface GradeOptions extends Omit<GradeSystemOptions, 'files'> {
+export interface GradeOptions extends Omit<GradeSystemOptions, 'files' | 'onBootGraded'> {
   /** By default the built-in rubric for the checkout, or else the lab's own script. */
   rubric?: Rubric;
   /** Grades only the tests with this text in their names. */
@@ -29,6 +29,8 @@ export interface GradeOptions extends Omit<GradeSystemOptions, 'files'> {
   /** The folder for console logs and recordings. By default the checkout. */
   logs?: string;
   runner?: CommandRunner;
+  /** Gets the report of each boot of the rubric as soon as it is there, with its files already written. */
+  onBootReport?: (report: Report) => void;
 }
 
 /** A way to grade a checkout once it is built. It is chosen first, so that a mistake costs no build. */
@@ -37,10 +39,11 @@ interface Grader extends Pick<Rubric, 'name' | 'tests'> {
   grade(built: BuildResult, signal?: AbortSignal, onDiskRead?: () => void): Promise<Graded>;
 }
 
-type Options = GradeOptions & { onEvent: GradeListener };
+type Options = GradeOptions & GradeSystemOptions & { onEvent: GradeListener };
 
 function rubricGrader(checkout: Checkout, whole: Rubric, options: Options): Grader {
   const rubric = { ...whole, tests: selectTests(whole.tests, options.only ?? '') };
+  bootThreads.prepare();
   return {
     ...rubric,
     grade(_, signal, onDiskRead) {
@@ -111,17 +114,23 @@ export async function gradeCheckout(checkout: Checkout, given: GradeOptions = {}
     if (event.type === 'note') notes.push(event.text);
     given.onEvent?.(event);
   };
-  const options = { ...given, onEvent };
+  const keep = ({ report, artifacts }: Graded): Report => {
+    const folder = given.logs ?? (checkout.bundled ? undefined : checkout.directory);
+    const files = keepArtifacts(artifacts, folder, (text) => onEvent({ type: 'note', text }));
+    const seconds = Math.round(performance.now() - start) / 1000;
+    return { ...report, host: { directory: checkout.directory, seconds, notes, files } };
+  };
+  const { onBootReport } = given;
+  const options: Options = {
+    ...given,
+    onEvent,
+    onBootGraded: onBootReport && ((graded) => onBootReport(keep(graded))),
+  };
   onEvent({ type: 'started', subject: describeCheckout(checkout) });
   const rubric = given.rubric ?? builtInRubric(checkout);
   const grader = rubric ? rubricGrader(checkout, rubric, options) : scriptGrader(checkout, options);
   for (const text of courseScriptWarnings(checkout, rubric)) onEvent({ type: 'note', text });
-  const graded = await buildAndGrade(checkout, grader, options);
-
-  const folder = given.logs ?? (checkout.bundled ? undefined : checkout.directory);
-  const files = keepArtifacts(graded.artifacts, folder, (text) => onEvent({ type: 'note', text }));
-  const seconds = Math.round(performance.now() - start) / 1000;
-  const report = { ...graded.report, host: { directory: checkout.directory, seconds, notes, files } };
+  const report = keep(await buildAndGrade(checkout, grader, options));
   onEvent({ type: 'finished', report });
   return report;
 }

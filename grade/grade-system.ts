@@ -31,6 +31,10 @@ export interface GradeSystemOptions extends MachineChoices {
   jobs?: number;
   /** A boot that takes longer on the host makes grading throw. It never costs points. */
   backstopSeconds?: number;
+  /** For a grade that will soon be repeated: the quickest boot has the host to itself first, and threads stay warm. */
+  watching?: boolean;
+  /** Gets the results of each boot of the rubric, under all the seeds, as soon as they are there. */
+  onBootGraded?: (graded: Graded) => void;
   onEvent?: GradeListener;
   signal?: AbortSignal;
 }
@@ -83,6 +87,13 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     emit({ type: 'test-finished', result });
   };
 
+  const gradedOf = (tests: RubricTest[], boots: BootResult[]): Graded => {
+    const finished = tests.flatMap((test) => results.get(test) ?? []);
+    const runs = boots.map(({ result }) => result);
+    const artifacts = boots.flatMap((booted) => artifactsOf(booted, seeds.length > 1));
+    return { report: makeReport(rubric.name, finished, runs), artifacts };
+  };
+
   const boot = async (run: RubricRun, tests: RubricTest[], seed: number): Promise<BootResult> => {
     signal.throwIfAborted();
     const start = performance.now();
@@ -92,6 +103,7 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
       {
         backstopSeconds,
         signal,
+        keepThread: options.watching,
         onProgress: (progress) => emit({ type: 'run-progress', run: run.name, seed, ...progress }),
       },
     );
@@ -105,6 +117,7 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     if (tests.length === 0) return [];
     const boots = await Promise.all(seeds.map((seed) => limit(boot, run, tests, seed)));
     for (const [index, test] of tests.entries()) finish(test, failureOf(index, boots));
+    options.onBootGraded?.(gradedOf(tests, boots));
     return boots;
   };
 
@@ -136,18 +149,24 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     if (test.file !== undefined)
       finish(test, judgeFile(test, Object.hasOwn(files, test.file) ? files[test.file] : undefined));
   }
-  // The longest boot starts first, and the short ones fit in beside it.
   const allowance = (run: RubricRun): number => run.limits?.steps ?? DEFAULT_LIMITS.steps;
-  const longestFirst = rubric.runs.toSorted((a, b) => allowance(b) - allowance(a));
-  const everything = Promise.all([Promise.all(longestFirst.map(gradeRun)), limit(gradeDeep)]);
-  const [finished, deep] = await everything.finally(() => failure.abort());
+  // The longest boot starts first, and the short ones fit in beside it.
+  const order = rubric.runs.toSorted((a, b) => allowance(b) - allowance(a));
+  const bootsOf = new Map<RubricRun, BootResult[]>();
+  const gradeRuns = (runs: RubricRun[]): Promise<unknown> =>
+    Promise.all(runs.map(async (run) => bootsOf.set(run, await gradeRun(run))));
+  const gradeAll = async (): Promise<DeepJobResult | undefined> => {
+    if (options.watching) await gradeRuns(order.splice(-1));
+    return (await Promise.all([gradeRuns(order), limit(gradeDeep)]))[1];
+  };
+  const deep = await gradeAll().finally(() => failure.abort());
 
-  const boots = rubric.runs.flatMap((run) => finished[longestFirst.indexOf(run)]);
-  const tests = rubric.tests.flatMap((test) => results.get(test) ?? []);
-  const runs = boots.map(({ result }) => result);
-  const artifacts = boots.flatMap((booted) => artifactsOf(booted, seeds.length > 1));
+  const { report, artifacts } = gradedOf(
+    rubric.tests,
+    rubric.runs.flatMap((run) => bootsOf.get(run) ?? []),
+  );
   return {
-    report: { ...makeReport(rubric.name, tests, runs), ...(deep && { deep: deep.results }) },
+    report: { ...report, ...(deep && { deep: deep.results }) },
     artifacts: [...artifacts, ...(deep?.artifacts ?? [])],
   };
 }

@@ -1,4 +1,4 @@
-import { render, renderToString } from 'ink';
+import { render, renderToString, Text } from 'ink';
 import type { ReactElement } from 'react';
 import type { GradeListener } from '../../grade/report/grade-events.js';
 import { Checklist } from './checklist.js';
@@ -7,9 +7,16 @@ import { FRAME_MS } from './spinner.js';
 
 export interface GradeView {
   onEvent: GradeListener;
+  /** Shows a text below the list while grading goes on, as far as it fits. */
+  showBelow(text: string): void;
   /** Leaves the whole checklist on the screen. Call it however grading ends. */
   close(): Promise<void>;
 }
+
+const LEAST_LIST_ROWS = 9;
+
+const foldLine = (line: string, width: number): string[] =>
+  line.match(new RegExp(`.{1,${Math.max(width, 1)}}`, 'gu')) ?? [''];
 
 /** A live checklist on a terminal. It is drawn on a clock, so a flood of events costs no more than a few. */
 export function showGradeView(stdout: NodeJS.WriteStream = process.stdout): GradeView {
@@ -20,9 +27,25 @@ export function showGradeView(stdout: NodeJS.WriteStream = process.stdout): Grad
     <Checklist progress={progress} now={performance.now()} columns={columns()} rows={rows} />
   );
   const app = render(null, { stdout, exitOnCtrlC: false });
-  const clock = setInterval(() => app.rerender(frame(stdout.rows || 24)), FRAME_MS).unref();
+  let below: string[] = [];
+  const draw = (): void => {
+    const rows = stdout.rows || 24;
+    const shown = below.slice(0, Math.max(0, rows - LEAST_LIST_ROWS));
+    app.rerender(
+      <>
+        {frame(rows - shown.length)}
+        {shown.length > 0 && <Text>{shown.join('\n')}</Text>}
+      </>,
+    );
+  };
+  const clock = setInterval(draw, FRAME_MS).unref();
   return {
     onEvent: (event) => progress.apply(event, performance.now()),
+    showBelow(text): void {
+      if (text === '') return;
+      below = [...below, ...text.split('\n').flatMap((line) => foldLine(line, columns() - 1))];
+      draw();
+    },
     async close(): Promise<void> {
       clearInterval(clock);
       const exited = app.waitUntilExit();

@@ -1,10 +1,12 @@
 // Builds a checkout with its own Makefile.
+
 import { availableParallelism } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { decodeText } from '../host/decode-text.js';
 import { readTextIfThere, readUserFile } from '../host/files.js';
 import { PACKAGE_ROOT } from '../host/package.js';
 import { buildFailure } from './build-error.js';
+import { cleanWhatIsStale } from './build-stamp.js';
 import type { Checkout } from './checkout.js';
 import { type CommandResult, type CommandRunner, runOnHost } from './command-runner.js';
 import { SourceTree } from './hints/source-tree.js';
@@ -12,7 +14,7 @@ import { sharedNumbers } from './hints/system-call-parts.js';
 import { hasUniformVariables } from './makefile-facts.js';
 
 export interface BuildOptions {
-  /** Starts with `make clean`, as the course's `make grade` does, so that the disk is new and no object is stale. */
+  /** Gives what `make clean` and a whole build would, as in the course's `make grade`: a new disk and no stale object. */
   clean?: boolean;
   /** Compilers at once. By default, one for each core. */
   jobs?: number;
@@ -79,10 +81,14 @@ export async function buildCheckout(checkout: Checkout, options: BuildOptions = 
   const make = (...args: string[]): Promise<CommandResult> =>
     runner({ program: 'make', args: ['-s', ...built.makeArguments, ...args], cwd: checkout.directory, env, signal });
 
-  if (clean) {
+  const makeClean = async (): Promise<void> => {
     const cleaned = await make('clean');
     if (cleaned.exitCode !== 0) throw buildFailure(cleaned.output, checkout.directory);
-  }
+  };
+  // Another runner works on a copy of the tree, so there is nothing of its last build to keep.
+  const start = clean && runner === runOnHost ? await cleanWhatIsStale(checkout.directory, makeClean) : undefined;
+  if (clean && !start) await makeClean();
+  Object.assign(built, start?.workarounds);
   const uniform = hasUniformVariables(readTextIfThere(join(checkout.directory, 'Makefile')) ?? '');
   const makeInParallel = async (): Promise<CommandResult> => {
     const quick = uniform && (await make(`-j${jobs}`, ...EXPAND_FLAGS_ONCE, ...TARGETS));
@@ -96,6 +102,7 @@ export async function buildCheckout(checkout: Checkout, options: BuildOptions = 
   }
   // A Makefile that lacks a dependency works only in its own order, and there the first error is always the same one.
   if (result.exitCode !== 0) result = await make(...TARGETS.toReversed());
+  start?.stamp(result.exitCode === 0, built);
   if (result.exitCode !== 0) throw buildFailure(result.output, checkout.directory);
   built.notes.push(...sharedNumbers(new SourceTree(checkout.directory)));
   return built;

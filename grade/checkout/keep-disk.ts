@@ -1,10 +1,12 @@
 // A grade needs a new fs.img, and the one that is there may hold the student's files. It is renamed for the build and
 // renamed back, so an emulator that has it open goes on writing to the same file.
+
 import { existsSync, readdirSync, renameSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { UserError } from '../../core/errors.js';
 import { fileError } from '../host/files.js';
 import { labFileArguments, makeEnvironment } from './build.js';
+import { isDiskAsBuilt } from './build-stamp.js';
 import type { Checkout } from './checkout.js';
 import { type CommandRunner, runOnHost } from './command-runner.js';
 
@@ -55,7 +57,7 @@ export async function withDiskAside<Result>(
   const { directory, diskPath } = checkout;
   const { runner = runOnHost, signal, note } = options;
   recoverEarlierDisk(checkout, note);
-  if (!existsSync(diskPath)) return work(signal, () => {});
+  if (!existsSync(diskPath) || isDiskAsBuilt(directory)) return work(signal, () => {});
   const args = ['-q', ...labFileArguments(checkout), 'fs.img'];
   const { exitCode } = await runner({ program: 'make', args, cwd: directory, env: makeEnvironment(), signal });
   const aside = join(directory, `.fs.img.${process.pid}`);

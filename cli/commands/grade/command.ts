@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { wholeNumber, withCheckoutOptions } from '../../host/options.js';
 import type { GradeFlags } from './grade.js';
 
@@ -9,6 +9,13 @@ export function register(program: Command): void {
     .option('--deep', "also run the checks that the course's tests leave out")
     .option('--seeds <N>', 'try N interleavings of the harts, counting up from --seed', wholeNumber(1, 1000))
     .option('-j, --jobs <N>', 'boots and compilers at once (default: one for each core)', wholeNumber(1, 256))
+    .addOption(
+      new Option('--watch', 'stay open, and grade again whenever a file is saved').conflicts([
+        'build',
+        'json',
+        'gradescope',
+      ]),
+    )
     .option('--json', 'print the report as JSON')
     .option('--plain', "print the course's text format, even on a terminal")
     .option('--gradescope <FILE>', "write Gradescope's results.json")

@@ -1,5 +1,5 @@
 import { UserError } from '../../../core/errors.js';
-import { findCheckout } from '../../../grade/checkout/checkout.js';
+import { type Checkout, findCheckout } from '../../../grade/checkout/checkout.js';
 import { gradeCheckout } from '../../../grade/grade-checkout.js';
 import { writeUserFile } from '../../../grade/host/files.js';
 import type { GradeListener } from '../../../grade/report/grade-events.js';
@@ -9,6 +9,7 @@ import { chooseRubric } from '../../../grade/rubric/choose.js';
 import { type CheckoutFlags, tell } from '../../host/options.js';
 import { failureMessages, reportDetails, whereLogsAre } from './details.js';
 import { PlainReader } from './plain-reader.js';
+import { type WatchRound, watch } from './watch.js';
 
 export interface GradeFlags extends CheckoutFlags {
   only?: string;
@@ -16,6 +17,7 @@ export interface GradeFlags extends CheckoutFlags {
   seeds?: number;
   jobs?: number;
   deep?: boolean;
+  watch?: boolean;
   json?: boolean;
   plain?: boolean;
   gradescope?: string;
@@ -24,6 +26,8 @@ export interface GradeFlags extends CheckoutFlags {
 
 interface View {
   onEvent: GradeListener;
+  /** Shows one boot's failure at once, while others are still running. */
+  preview?(report: Report): void;
   close?(): Promise<void>;
   /** What standard output ends with. */
   conclusion(report: Report): string;
@@ -57,23 +61,31 @@ function plainView(): View {
 
 async function checklistView(): Promise<View> {
   const { showGradeView } = await import('../../ui/grade-view.js');
+  const view = showGradeView();
   return {
-    ...showGradeView(),
+    ...view,
+    preview: (report) => view.showBelow(paragraphs(reportDetails(report)).trimEnd()),
     conclusion: (report) =>
       report.buildError ? '' : paragraphs([...failureMessages(report), ...reportDetails(report)]),
   };
 }
 
-async function chooseView({ json, plain }: GradeFlags): Promise<View> {
-  if (json) return { onEvent: tellNotes, conclusion: asJson };
-  return plain || !process.stdout.isTTY || process.env.TERM === 'dumb' ? plainView() : checklistView();
+const canDraw = ({ plain }: GradeFlags): boolean => !plain && process.stdout.isTTY && process.env.TERM !== 'dumb';
+
+async function chooseView(flags: GradeFlags): Promise<View> {
+  if (flags.json) return { onEvent: tellNotes, conclusion: asJson };
+  return canDraw(flags) ? checklistView() : plainView();
 }
 
-export async function grade(directory: string | undefined, flags: GradeFlags): Promise<void> {
-  const checkout = findCheckout(directory);
+async function gradeAndShow(checkout: Checkout, flags: GradeFlags, round?: WatchRound): Promise<void> {
   const rubric = flags.rubric === undefined ? undefined : chooseRubric(flags.rubric);
   const view = await chooseView(flags);
-  const report = await gradeCheckout(checkout, { ...flags, rubric, onEvent: view.onEvent }).finally(() =>
+  const onEvent: GradeListener = (event) => {
+    view.onEvent(event);
+    round?.onEvent(event);
+  };
+  const watching = round && { watching: true, signal: round.signal, onBootReport: view.preview };
+  const report = await gradeCheckout(checkout, { ...flags, rubric, onEvent, ...watching }).finally(() =>
     view.close?.(),
   );
 
@@ -84,4 +96,10 @@ export async function grade(directory: string | undefined, flags: GradeFlags): P
     writeUserFile("Gradescope's results", flags.gradescope, asJson(toGradescope(report)));
   if (report.buildError) throw new UserError(`the build failed; ${logs}\n${report.buildError}`);
   if (report.tests.some(({ status }) => status === 'failed')) process.exitCode = EXIT_LOST_POINTS;
+}
+
+export async function grade(directory: string | undefined, flags: GradeFlags): Promise<void> {
+  const checkout = findCheckout(directory);
+  if (flags.watch) await watch(checkout, canDraw(flags), (round) => gradeAndShow(checkout, flags, round));
+  else await gradeAndShow(checkout, flags);
 }

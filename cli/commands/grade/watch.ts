@@ -1,0 +1,61 @@
+// `xv6lab grade --watch`: grades again whenever a source is saved, and drops a grade that a save has made pointless.
+import { UserError } from '../../../core/errors.js';
+import type { Checkout } from '../../../grade/checkout/checkout.js';
+import { SourceWatcher } from '../../../grade/checkout/source-watcher.js';
+import { oneLine } from '../../../grade/host/one-line.js';
+import type { GradeListener } from '../../../grade/report/grade-events.js';
+import { tell } from '../../host/options.js';
+
+/** What one grade of many must heed. */
+export interface WatchRound {
+  signal: AbortSignal;
+  onEvent: GradeListener;
+}
+
+const MOST_NAMED = 3;
+
+function nameChanges(paths: string[]): string {
+  const more = paths.length > MOST_NAMED ? ` and ${paths.length - MOST_NAMED} more` : '';
+  return `${paths.slice(0, MOST_NAMED).map(oneLine).join(', ')}${more} changed`;
+}
+
+/** Runs one grade. Resolves, once that has ended or been dropped, to what changed next. */
+async function gradeUntilChange(
+  watcher: SourceWatcher,
+  grade: (round: WatchRound) => Promise<void>,
+): Promise<string[]> {
+  const dropped = new AbortController();
+  let change: Promise<string[]> | undefined;
+  // Make is never interrupted: it is quick, and only its end tells its own files from the student's.
+  const onEvent: GradeListener = ({ type }) => {
+    if (type !== 'build-finished') return;
+    const changed = watcher.changesDuringBuild();
+    change = changed.length > 0 ? Promise.resolve(changed) : watcher.nextChange();
+    const drop = (): void => dropped.abort();
+    change.then(drop, drop);
+  };
+  try {
+    await grade({ signal: dropped.signal, onEvent });
+  } catch (error) {
+    // A mistake that comes before the build, such as a wrong flag, is not one that a saved file mends.
+    if (!change || !(dropped.signal.aborted || error instanceof UserError)) throw error;
+    if (!dropped.signal.aborted) tell((error as UserError).message);
+  }
+  if (!dropped.signal.aborted) tell('watching; save a file to grade again, or press Ctrl-C to quit');
+  return change ?? watcher.nextChange();
+}
+
+/** Never returns. `clearsScreen` makes each grade start at the top of the terminal. */
+export async function watch(
+  checkout: Checkout,
+  clearsScreen: boolean,
+  grade: (round: WatchRound) => Promise<void>,
+): Promise<never> {
+  if (checkout.bundled) throw new UserError('--watch needs a checkout to watch; go to yours, or give its folder');
+  const watcher = new SourceWatcher(checkout.directory);
+  for (;;) {
+    const changed = await gradeUntilChange(watcher, grade);
+    process.stdout.write(clearsScreen ? '\x1b[H\x1b[2J' : '\n');
+    tell(nameChanges(changed));
+  }
+}

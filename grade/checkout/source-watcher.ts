@@ -1,0 +1,59 @@
+// Notices when a checkout's sources change. It polls, because change events never come for a folder that is shared
+// with Windows, a container or a file server, and that is where many students keep their work.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { UserError } from '../../core/errors.js';
+import { changesBetween, scanTree, type TreeScan } from './tree-scan.js';
+
+const SOURCE = /\.(c|h|S|ld|pl|mk|txt)$|(^|\/)(Makefile|README)$/;
+/** The course's Makefile writes this one. */
+const GENERATED = 'user/usys.S';
+const POLL_MS = 40;
+/** However large the tree is, looking at it takes no more than this share of a core. */
+const MOST_SHARE = 1 / 40;
+/** An editor may save in several steps, such as a rename and then a write. */
+const SETTLE_MS = 10;
+/** A file that changes during this many builds in a row is one that the Makefile writes. */
+const BUILDS_THAT_SHOW_A_PRODUCT = 3;
+
+export class SourceWatcher {
+  private seen: TreeScan;
+  /** By path: in how many of the latest builds it changed. */
+  private changedInBuilds = new Map<string, number>();
+
+  constructor(private readonly directory: string) {
+    this.seen = this.scan();
+  }
+
+  /** Call it after a build. Returns the sources that changed meanwhile, which the build may have missed. */
+  changesDuringBuild(): string[] {
+    const before = this.seen;
+    this.seen = this.scan();
+    const changed = changesBetween(before, this.seen);
+    this.changedInBuilds = new Map(changed.map((path) => [path, (this.changedInBuilds.get(path) ?? 0) + 1]));
+    return [...this.changedInBuilds].flatMap(([path, builds]) => (builds < BUILDS_THAT_SHOW_A_PRODUCT ? path : []));
+  }
+
+  /** Resolves to the paths that changed, once they have stopped changing. */
+  async nextChange(): Promise<string[]> {
+    for (let last = this.seen; ; ) {
+      const start = performance.now();
+      const now = this.scan();
+      const changed = changesBetween(this.seen, now);
+      if (changed.length > 0 && changesBetween(last, now).length === 0) {
+        this.seen = now;
+        return changed;
+      }
+      last = now;
+      const pause = Math.max(POLL_MS, (performance.now() - start) / MOST_SHARE);
+      await sleep(changed.length > 0 ? SETTLE_MS : pause);
+    }
+  }
+
+  private scan(): TreeScan {
+    // A file may vanish in the middle of one look.
+    const scan = scanTree(this.directory, SOURCE) ?? scanTree(this.directory, SOURCE);
+    if (!scan) throw new UserError('the checkout cannot be read, or has too many files to watch; leave out --watch');
+    if (scan['user/usys.pl']) delete scan[GENERATED];
+    return scan;
+  }
+}
