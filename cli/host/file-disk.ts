@@ -1,4 +1,4 @@
-import { closeSync, constants, fstatSync, openSync, readSync, writeSync } from 'node:fs';
+import { closeSync, constants, fdatasyncSync, fstatSync, openSync, readSync, writeSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Disk } from '../../core/devices/disk.js';
 import { UserError } from '../../core/errors.js';
@@ -58,6 +58,10 @@ export class FileDisk implements Disk {
     for (let done = 0; done < bytes.length; ) {
       done += writeSync(this.descriptor, bytes, done, bytes.length - done, offset + done);
     }
+  }
+
+  flush(): void {
+    if (!this.readOnly) fdatasyncSync(this.descriptor);
   }
 
   close(): void {

@@ -10,7 +10,13 @@ C-a c    switch between console and monitor
 C-a C-a  send C-a to the guest
 `;
 
-/** Deals keys to the guest or the monitor, as QEMU's Ctrl-A sequences direct. */
+export const MONITOR_GREETING = "xv6lab monitor - type 'help' for the commands\n";
+
+/** The monitor's prompt, which runs each line that is typed at it. */
+export const monitorEditor = (monitor: Monitor, print: (text: string) => void): LineEditor =>
+  new LineEditor('(qemu) ', print, (line) => print(monitor.execute(line)));
+
+/** Passes each key to the guest or the monitor, as QEMU's Ctrl-A sequences direct. */
 export class Multiplexer {
   private escaped = false;
   private inMonitor = false;
@@ -21,7 +27,7 @@ export class Multiplexer {
     private readonly monitor: Monitor,
     private readonly print: (text: string) => void,
   ) {
-    this.editor = new LineEditor('(qemu) ', print, (line) => print(monitor.execute(line)));
+    this.editor = monitorEditor(monitor, print);
   }
 
   /** Acts on the keys, and returns those that are the guest's. */
@@ -38,6 +44,14 @@ export class Multiplexer {
     return Uint8Array.from(forGuest);
   }
 
+  /** Goes from the guest's console to the monitor, or back. */
+  switchSides(): void {
+    this.inMonitor = !this.inMonitor;
+    this.print(this.greeted ? '\n' : MONITOR_GREETING);
+    this.greeted = true;
+    if (this.inMonitor) this.editor.show();
+  }
+
   private command(key: string): void {
     if (key === 'x') {
       this.print('QEMU: Terminated\n');
@@ -45,10 +59,7 @@ export class Multiplexer {
     } else if (key === 'h' || key === '?') {
       this.print(KEY_HELP);
     } else if (key === 'c') {
-      this.inMonitor = !this.inMonitor;
-      this.print(this.greeted ? '\n' : "xv6lab monitor - type 'help' for the commands\n");
-      this.greeted = true;
-      if (this.inMonitor) this.editor.show();
+      this.switchSides();
     }
   }
 }

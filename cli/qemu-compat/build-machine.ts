@@ -1,12 +1,17 @@
+// Makes the machine that a command line describes.
 import { readFileSync } from 'node:fs';
+import { spikeDeviceTree } from '../../core/boards/spike.js';
+import { virtDeviceTree } from '../../core/boards/virt.js';
 import { type Disk, OverlayDisk } from '../../core/devices/disk.js';
 import { UserError } from '../../core/errors.js';
 import { Machine } from '../../core/machine.js';
-import type { Pace } from '../../core/machine-options.js';
+import { type Pace, withDefaults } from '../../core/machine-options.js';
 import { RewindableDisk } from '../../gdbstub/history/rewindable-disk.js';
+import type { CommandLine, Drive } from '../../grade/checkout/qemu-options/command-line.js';
+import { driveNamed } from '../../grade/checkout/qemu-options/disk-flags.js';
+import { networkOf } from '../../grade/checkout/qemu-options/network-flags.js';
 import { fileError } from '../../grade/host/files.js';
 import { FileDisk } from '../host/file-disk.js';
-import type { CommandLine } from './flags.js';
 
 function readKernel(path: string): Uint8Array {
   try {
@@ -16,21 +21,37 @@ function readKernel(path: string): Uint8Array {
   }
 }
 
-async function openDrive(line: CommandLine, id: string): Promise<Disk> {
-  const drive = line.drives.get(id);
-  if (!drive) throw new UserError(`-device: no -drive has the id ${JSON.stringify(id)}; add one, or mend the name`);
-  const scratch = (line.snapshot || drive.snapshot) && !drive.readOnly;
-  const file = await FileDisk.open(drive.file, drive.readOnly || scratch);
-  return scratch ? new OverlayDisk(file) : new RewindableDisk(file);
+async function openDrive({ file, readOnly, snapshot }: Drive): Promise<Disk> {
+  const disk = await FileDisk.open(file, readOnly || snapshot);
+  return snapshot && !readOnly ? new OverlayDisk(disk) : new RewindableDisk(disk);
+}
+
+/** A scripted run starts at a fixed date, unless the command line names one. */
+function rtcEpochOf({ rtcBase }: CommandLine, pace: Pace): number | undefined {
+  if (typeof rtcBase === 'number') return rtcBase;
+  const now = new Date();
+  return pace === 'wall' ? now.getTime() / 1000 - (rtcBase ? 60 * now.getTimezoneOffset() : 0) : undefined;
 }
 
 export async function buildMachine(line: CommandLine, pace: Pace): Promise<Machine> {
   if (line.kernel === undefined) throw new UserError('no kernel is given; add -kernel FILE, or see -help');
   if (!line.biosIsNone) throw new UserError('xv6lab has no firmware; add -bios none');
   const kernel = readKernel(line.kernel);
+  const networkCard = networkOf(line)?.card;
+  if (networkCard && line.board !== 'virt') throw new UserError('only the virt board has a place for the e1000');
   const disks: (Disk | undefined)[] = [];
-  for (const id of line.slots) disks.push(id === undefined ? undefined : await openDrive(line, id));
+  for (const id of line.slots) disks.push(id === undefined ? undefined : await openDrive(driveNamed(line, id)));
   const { board, harts, ramBytes, legacyVirtio, seed, translation } = line;
-  const kernelName = `the kernel ${JSON.stringify(line.kernel)}`;
-  return new Machine({ board, kernel, kernelName, disks, harts, ramBytes, legacyVirtio, seed, translation, pace });
+  return new Machine({
+    ...{ board, kernel, disks, harts, ramBytes, legacyVirtio, networkCard, seed, translation, pace },
+    kernelName: `the kernel ${JSON.stringify(line.kernel)}`,
+    rtcEpoch: rtcEpochOf(line, pace),
+    rebootPowersOff: line.noReboot,
+  });
+}
+
+/** The tree depends on no kernel and no disk, so none is needed or opened. */
+export function deviceTreeOf({ board, harts, ramBytes }: CommandLine): Uint8Array {
+  const size = withDefaults({ harts, ramBytes, kernel: new Uint8Array() });
+  return board === 'virt' ? virtDeviceTree(size) : spikeDeviceTree(size);
 }

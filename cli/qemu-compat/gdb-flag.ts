@@ -1,8 +1,8 @@
 import { UserError } from '../../core/errors.js';
 import { parseAddress } from '../../gdbstub/transports/address.js';
 import type { Endpoint } from '../../gdbstub/transports/endpoint.js';
+import { parseProperties } from '../../grade/checkout/qemu-options/properties.js';
 import { webSocketEndpoint } from '../host/websocket-settings.js';
-import { parseProperties } from './properties.js';
 
 /** What QEMU users add to a TCP address, and what is always so here. */
 const USUAL_TCP_PROPERTY = /^(server|nodelay|ipv4)(=on)?$|^nowait$|^wait=off$/;

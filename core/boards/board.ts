@@ -7,7 +7,7 @@ import { BootRom, ROM_PAYLOAD_AT } from '../devices/boot-rom.js';
 import type { Bus } from '../devices/bus.js';
 import { Clint } from '../devices/clint.js';
 import type { DeviceLogKind } from '../devices/device.js';
-import type { PowerControl } from '../devices/power.js';
+import type { PowerControl, PowerDevice } from '../devices/power.js';
 import type { Executable, Segment } from '../elf/executable.js';
 import { RAM_BASE } from '../layout.js';
 import type { MachineOptions } from '../machine-options.js';
@@ -40,12 +40,14 @@ export interface Keyboard {
 
 export interface Board {
   keyboard: Keyboard;
+  power?: PowerDevice;
   networkCard?: { receive(frame: Uint8Array): void };
-  /** The flattened device tree that the kernel is given. */
-  deviceTree: Uint8Array;
   /** What a reset puts into RAM besides the kernel. */
   segments: Segment[];
 }
+
+/** All that a device tree depends on. */
+export type BoardSize = Pick<Required<MachineOptions>, 'harts' | 'ramBytes' | 'boardRevision'>;
 
 export interface Range {
   base: number;
@@ -66,9 +68,11 @@ export const nodeAt = (name: string, { base, size }: Range, properties: TreeNode
 /** Handles above this one are free for a board's devices. */
 export const interruptControllerOf = (hartId: number): number => 1 + hartId;
 
+const hartIds = (harts: number): number[] => Array.from({ length: harts }, (_, id) => id);
+
 /** The value of `interrupts-extended` for a device that drives these lines of every hart. */
-export const wiresTo = (harts: readonly Hart[], lines: number[]): number[] =>
-  harts.flatMap(({ id }) => lines.flatMap((line) => [interruptControllerOf(id), Math.log2(line)]));
+export const wiresTo = (harts: number, lines: number[]): number[] =>
+  hartIds(harts).flatMap((id) => lines.flatMap((line) => [interruptControllerOf(id), Math.log2(line)]));
 
 const describeHart = (id: number): TreeNode => ({
   device_type: 'cpu',
@@ -85,16 +89,17 @@ const describeHart = (id: number): TreeNode => ({
   },
 });
 
-function describe({ harts, memory }: BoardParts, root: TreeNode, soc: TreeNode): TreeNode {
-  return {
+/** The flattened device tree. `root` and `soc` describe the board's own devices. */
+export function describeBoard({ harts, ramBytes }: BoardSize, root: TreeNode, soc: TreeNode = {}): Uint8Array {
+  return flattenTree({
     ...TWO_CELL_ADDRESSES,
     ...root,
-    ...nodeAt('memory', { base: RAM_BASE, size: memory.size }, { device_type: 'memory' }),
+    ...nodeAt('memory', { base: RAM_BASE, size: ramBytes }, { device_type: 'memory' }),
     cpus: {
       '#address-cells': 1,
       '#size-cells': 0,
       'timebase-frequency': TICKS_PER_SECOND,
-      ...Object.fromEntries(harts.map(({ id }) => [`cpu@${id}`, describeHart(id)])),
+      ...Object.fromEntries(hartIds(harts).map((id) => [`cpu@${id}`, describeHart(id)])),
     },
     soc: {
       ...TWO_CELL_ADDRESSES,
@@ -110,16 +115,15 @@ function describe({ harts, memory }: BoardParts, root: TreeNode, soc: TreeNode):
         },
       ),
     },
-  };
+  });
 }
 
 /**
- * Attaches the CLINT and the ROM. `root` and `soc` describe the board's own devices. The tree goes where QEMU puts it,
- * near the end of RAM; if the kernel lies there, as it does in a very small RAM, it goes into the ROM.
+ * Attaches the CLINT and the ROM. `bytes` is the device tree. It goes where QEMU puts it, near the end of RAM;
+ * if the kernel lies there, as it does in a very small RAM, it goes into the ROM.
  */
-export function finishBoard(parts: BoardParts, keyboard: Keyboard, root: TreeNode, soc: TreeNode = {}): Board {
+export function finishBoard(parts: BoardParts, keyboard: Keyboard, bytes: Uint8Array): Board {
   const { bus, harts, clock, memory, kernel } = parts;
-  const bytes = flattenTree(describe(parts, root, soc));
   const latest = Math.min(RAM_BASE + memory.size, TREE_LIMIT) - bytes.length;
   const at = latest - (latest % TREE_ALIGNMENT);
   const isFree = kernel.segments.every(
@@ -128,9 +132,5 @@ export function finishBoard(parts: BoardParts, keyboard: Keyboard, root: TreeNod
   const handOver = { start: RAM_BASE, kernelEntry: kernel.entry, deviceTree: isFree ? at : ROM.base + ROM_PAYLOAD_AT };
   bus.attach(CLINT.base, CLINT.size, new Clint(harts, clock));
   bus.attach(ROM.base, ROM.size, new BootRom(handOver, isFree ? undefined : bytes));
-  return {
-    keyboard,
-    deviceTree: bytes,
-    segments: isFree ? [{ physicalAddress: at, bytes, memorySize: bytes.length }] : [],
-  };
+  return { keyboard, segments: isFree ? [{ physicalAddress: at, bytes, memorySize: bytes.length }] : [] };
 }

@@ -3,7 +3,7 @@
 import { Htif } from '../devices/htif.js';
 import { readSymbols } from '../elf/symbols.js';
 import { UserError } from '../errors.js';
-import { type Board, type BoardParts, finishBoard } from './board.js';
+import { type Board, type BoardParts, type BoardSize, describeBoard, finishBoard } from './board.js';
 
 const HTIF = { base: 0x100_0000, size: 0x1000 };
 const WORD_BYTES = 8;
@@ -17,15 +17,18 @@ function locateWords({ options }: BoardParts): { tohost: number; fromhost: numbe
   throw new UserError(`${options.kernelName} defines only one of tohost and fromhost; define both, as 8 bytes each`);
 }
 
-export function assembleSpikeBoard(parts: BoardParts): Board {
-  const htif = new Htif(parts);
-  const { tohost, fromhost } = locateWords(parts);
-  parts.bus.attach(tohost, WORD_BYTES, htif.tohost);
-  parts.bus.attach(fromhost, WORD_BYTES, htif.fromhost);
-  return finishBoard(parts, htif, {
+export const spikeDeviceTree = (size: BoardSize): Uint8Array =>
+  describeBoard(size, {
     compatible: 'ucbbar,spike-bare-dev',
     model: 'ucbbar,spike-bare,qemu',
     chosen: { 'stdout-path': '/htif' },
     htif: { compatible: 'ucb,htif0', reg: [0, HTIF.base, 0, HTIF.size] },
   });
+
+export function assembleSpikeBoard(parts: BoardParts): Board {
+  const htif = new Htif(parts);
+  const { tohost, fromhost } = locateWords(parts);
+  parts.bus.attach(tohost, WORD_BYTES, htif.tohost);
+  parts.bus.attach(fromhost, WORD_BYTES, htif.fromhost);
+  return finishBoard(parts, htif, spikeDeviceTree(parts.options));
 }

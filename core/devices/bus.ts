@@ -1,4 +1,4 @@
-import { RAM_BASE } from '../layout.js';
+import { MAX_RAM_BYTES, RAM_BASE } from '../layout.js';
 import type { Device } from './device.js';
 
 export interface Mapping {
@@ -11,10 +11,17 @@ export interface Mapping {
 export class Bus {
   private readonly mappings: Mapping[] = [];
   private readonly overRam: Mapping[] = [];
+  private readonly devices: Device[] = [];
 
   attach(base: number, size: number, device: Device): void {
     this.mappings.push({ base, size, device });
-    if (base >= RAM_BASE) this.overRam.push({ base, size, device });
+    if (base >= RAM_BASE && base < RAM_BASE + MAX_RAM_BYTES) this.overRam.push({ base, size, device });
+    this.enlist(device);
+  }
+
+  /** Includes a device in resets and snapshots. One that the guest places by itself, such as a PCI card, needs only this. */
+  enlist(device: Device): void {
+    this.devices.push(device);
   }
 
   /** Whether a device hides any part of a range of RAM. */
@@ -32,14 +39,14 @@ export class Bus {
   }
 
   reset(): void {
-    for (const { device } of this.mappings) device.reset();
+    for (const device of this.devices) device.reset();
   }
 
   save(): unknown[] {
-    return structuredClone(this.mappings.map(({ device }) => device.state));
+    return structuredClone(this.devices.map(({ state }) => state));
   }
 
   restore(states: unknown[]): void {
-    for (const [index, state] of structuredClone(states).entries()) this.mappings[index].device.state = state;
+    for (const [index, state] of structuredClone(states).entries()) this.devices[index].state = state;
   }
 }

@@ -1,3 +1,5 @@
+// The power switch of QEMU's `virt` board. No specification describes it; the commands are the values that the board's
+// device tree gives for `syscon-poweroff` and `syscon-reboot`.
 import type { Device } from './device.js';
 
 export const PowerCommand = { FAIL: 0x3333, PASS: 0x5555, RESET: 0x7777 } as const;
@@ -8,8 +10,8 @@ export interface PowerControl {
 }
 
 /** SiFive's test finisher: the guest writes a command, with an exit code in the upper half. */
-export class PowerDevice implements Device<undefined> {
-  state: undefined;
+export class PowerDevice implements Device<{ askedForReset: boolean }> {
+  state = { askedForReset: false };
 
   constructor(private readonly control: PowerControl) {}
 
@@ -24,6 +26,7 @@ export class PowerDevice implements Device<undefined> {
   write(offset: number, _size: number, value: bigint): void {
     if (offset !== 0) return;
     const command = Number(value & 0xffffn);
+    this.state.askedForReset = command === PowerCommand.RESET;
     if (command === PowerCommand.PASS) this.control.powerOff(0);
     else if (command === PowerCommand.FAIL) this.control.powerOff(Number((value >> 16n) & 0xffffn));
     else if (command === PowerCommand.RESET) this.control.requestReset();

@@ -58,7 +58,7 @@ export class VirtioBlock implements VirtioBackend {
           this.disk.write(sector * SECTOR_BYTES + position, chunk);
         });
       case Request.FLUSH:
-        return Result.OK;
+        return this.attempt(() => this.disk.flush?.());
       case Request.GET_ID:
         scatter(this.memory, chain.writable, 0, new Uint8Array(Math.min(room, ID_BYTES)));
         return Result.OK;
@@ -69,10 +69,16 @@ export class VirtioBlock implements VirtioBackend {
 
   private transfer(sector: number, length: number, move: (position: number, chunk: Uint8Array) => void): number {
     if (length % SECTOR_BYTES !== 0 || sector + length / SECTOR_BYTES > this.sectors) return Result.IOERR;
-    try {
+    return this.attempt(() => {
       for (let position = 0; position < length; position += CHUNK_BYTES) {
         move(position, this.buffer.subarray(0, Math.min(CHUNK_BYTES, length - position)));
       }
+    });
+  }
+
+  private attempt(work: () => void): number {
+    try {
+      work();
       return Result.OK;
     } catch (error) {
       this.notice(`the disk failed, and the guest got an I/O error: ${(error as Error).message}`);

@@ -1,4 +1,5 @@
 // What a checkout's Makefile says about it. The text is only read: finding a checkout runs none of its commands.
+// For the machine this is a first guess, which ask-make.ts replaces with what make really passes.
 
 /** A year of the course, or a copy of xv6lab's own kernel. */
 export type Edition = '2019' | '2020' | '2021' | '2022' | '2023' | '2024' | '2025' | 'xv6lab';
@@ -54,6 +55,12 @@ export function cpusOf(makefile: string, lab: string | undefined): number {
 export function ramBytesOf(makefile: string): number | undefined {
   const size = /^QEMUOPTS.*\s-m\s+(\d+)([MG]?)\s/m.exec(withoutComments(makefile));
   return size ? Number(size[1]) * 2 ** (size[2] === 'G' ? 30 : 20) : undefined;
+}
+
+/** True if the Makefile uses the cross compiler in the course's way, and its flags name no `-march`. */
+export function leavesArchitectureToCompiler(makefile: string): boolean {
+  const text = withoutComments(makefile);
+  return /^CC\s*:?=\s*\$\(TOOLPREFIX\)gcc\s*$/m.test(text) && !/^[^\t\n].*-march=/m.test(text);
 }
 
 /** False if a variable might have another value for some target, through `$@` or a target's own setting. */

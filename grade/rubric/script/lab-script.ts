@@ -1,16 +1,20 @@
 // Grades a lab that has no rubric with the lab's own script, on xv6lab-qemu.
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { UserError } from '../../../core/errors.js';
 import type { Checkout } from '../../checkout/checkout.js';
 import { type CommandRunner, runOnHost } from '../../checkout/command-runner.js';
 import type { MachineChoices } from '../../checkout/system.js';
 import { readTextIfThere } from '../../host/files.js';
+import { PACKAGE_ROOT } from '../../host/package.js';
 import { plainText } from '../../host/terminal-filter.js';
 import type { GradeListener } from '../../report/grade-events.js';
 import { type Graded, makeReport, type TestResult, testResult } from '../../report/report.js';
 import { BUILT_IN_RUBRICS, TIME_TEST } from '../built-in.js';
 import { judgeFile } from '../judge.js';
+import { explainFailedBoots, removeBootRecordings } from './failed-boots.js';
 import { withMakeWrapper } from './make-wrapper.js';
+import { bootRecordingName } from './script-channel.js';
 import { type DeclaredTest, declaredTests, finishedTests, totalOf } from './script-output.js';
 
 export interface LabScript {
@@ -26,13 +30,13 @@ export interface LabScriptOptions extends MachineChoices {
   runner?: CommandRunner;
   onEvent: GradeListener;
   signal?: AbortSignal;
+  backstopSeconds?: number;
 }
 
 export function findLabScript({ directory, lab }: Checkout): LabScript {
   const rubrics = BUILT_IN_RUBRICS.map(({ name }) => name).join(', ');
   const mend = `give --rubric with a file or one of ${rubrics}`;
   if (!lab) throw new UserError(`conf/lab.mk names no lab; switch to a lab's branch, or ${mend}`);
-  if (lab === 'net') throw new UserError('xv6lab has no network device, so the net lab needs QEMU; use `make grade`');
   const name = `grade-lab-${lab}`;
   const source = readTextIfThere(join(directory, name));
   if (source === undefined) throw new UserError(`the ${lab} lab has no built-in rubric and no ${name}; ${mend}`);
@@ -55,7 +59,7 @@ function undeclaredTests(known: TestResult[], total: ReturnType<typeof totalOf>)
   return [{ ...testResult({ name: 'other tests', points: possible }, message), score }];
 }
 
-export async function runLabScript(checkout: Checkout, script: LabScript, options: LabScriptOptions): Promise<Graded> {
+async function runAndExplain(checkout: Checkout, script: LabScript, options: LabScriptOptions): Promise<Graded> {
   const { only, makeArguments, runner = runOnHost, onEvent, signal } = options;
   const { directory } = checkout;
   const tests: TestResult[] = [];
@@ -69,18 +73,31 @@ export async function runLabScript(checkout: Checkout, script: LabScript, option
   let printed = '';
   const onOutput = (text: string): void => {
     printed += text;
-    if (text.includes('==')) announce(finishedTests(printed, script.tests, true));
+    if (/==|: /.test(text)) announce(finishedTests(printed, script.tests, true));
   };
   // Through python3, the script needs neither its run bit nor a first line that survived Windows.
-  const args = [script.name, ...(only === undefined ? [] : ['--', only])];
-  const { output } = await withMakeWrapper(options, makeArguments, async ({ env, stopEmulator }) => {
-    try {
-      return await runner({ program: 'python3', args, cwd: directory, env, onOutput, signal });
-    } finally {
-      // In a sandbox, process ids mean something else, and its end is the emulator's too.
-      if (runner === runOnHost && !totalOf(printed)) stopEmulator();
-    }
-  });
+  const launcher = readFileSync(join(PACKAGE_ROOT, 'grade/rubric/script/run-script.py'), 'utf8');
+  const args = ['-c', launcher, script.name, ...(only === undefined ? [] : ['--', only])];
+  const { output } = await withMakeWrapper(
+    { ...options, ramBytes: checkout.ramBytes },
+    makeArguments,
+    async ({ env, stopEmulator }) => {
+      try {
+        return await runner({
+          program: 'python3',
+          args,
+          cwd: directory,
+          env,
+          products: [bootRecordingName('*')],
+          onOutput,
+          signal,
+        });
+      } finally {
+        // In a sandbox, process ids mean something else, and its end is the emulator's too.
+        if (runner === runOnHost && !totalOf(printed)) stopEmulator();
+      }
+    },
+  );
 
   const [finished, total] = [finishedTests(output, script.tests, false), totalOf(output)];
   if (!total && (only === undefined || finished.length < script.tests.length)) {
@@ -89,5 +106,14 @@ export async function runLabScript(checkout: Checkout, script: LabScript, option
   }
   announce([...finished, ...undeclaredTests(finished, total)]);
   const log = { kind: 'console', name: 'xv6.out.script', bytes: Buffer.from(output) } as const;
-  return { report: makeReport(script.name, tests), artifacts: [log] };
+  const explained = await explainFailedBoots(checkout, output, tests, options);
+  return { report: makeReport(script.name, explained.tests, explained.runs), artifacts: [log, ...explained.artifacts] };
+}
+
+export async function runLabScript(checkout: Checkout, script: LabScript, options: LabScriptOptions): Promise<Graded> {
+  try {
+    return await runAndExplain(checkout, script, options);
+  } finally {
+    removeBootRecordings(checkout);
+  }
 }

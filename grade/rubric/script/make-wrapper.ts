@@ -37,7 +37,7 @@ export interface MakeWrapper {
 
 /** In the wrapper's environment, `make` is given `makeArguments` too. */
 export async function withMakeWrapper<Result>(
-  { seed = 0, cpus }: MachineChoices,
+  { seed = 0, cpus, ramBytes }: MachineChoices & { ramBytes?: number },
   makeArguments: readonly string[],
   use: (wrapper: MakeWrapper) => Promise<Result>,
 ): Promise<Result> {
@@ -46,13 +46,18 @@ export async function withMakeWrapper<Result>(
     const base = makeEnvironment();
     const path = [folder, base.PATH].join(delimiter);
     // With exec, make and the emulator stay the very processes that the scripts signal.
-    const writeCommand = (name: string, words: string[], first = ''): void =>
-      writeFileSync(join(folder, name), `#!/bin/sh\n${first}\nexec ${words.map(shellQuote).join(' ')} "$@"\n`, {
+    const writeCommand = (name: string, words: string[], first = '', last = ''): void =>
+      writeFileSync(join(folder, name), `#!/bin/sh\n${first}\nexec ${words.map(shellQuote).join(' ')} "$@" ${last}\n`, {
         mode: 0o755,
       });
     const pidFile = join(folder, 'pid');
-    const emulator = [process.execPath, join(PACKAGE_ROOT, 'bin/xv6lab-qemu.js'), '-seed', String(seed)];
-    writeCommand(COMMAND, emulator, `echo $$ 2>/dev/null >${shellQuote(pidFile)}`);
+    const emulator = [process.execPath, join(PACKAGE_ROOT, 'bin/xv6lab-qemu.js'), '-offline', '-seed', String(seed)];
+    // These come last, so that they hold whatever the Makefile says.
+    const size = [cpus && `-smp ${cpus}`, ramBytes && `-m ${ramBytes}B`].filter(Boolean).join(' ');
+    // A Makefile that names QEMU itself, and not $(QEMU), must not reach the real one and its network.
+    for (const name of [COMMAND, 'qemu-system-riscv64']) {
+      writeCommand(name, emulator, `echo $$ 2>/dev/null >${shellQuote(pidFile)}`, size);
+    }
     // The Makefile's own port is the same for all of a user's checkouts, and may be in use.
     const settings = [`QEMU=${COMMAND}`, `GDBPORT=${await freePort()}`, ...(cpus ? [`CPUS=${cpus}`] : [])];
     writeCommand('make', [findMake(base.PATH), ...makeArguments, ...settings]);

@@ -31,9 +31,19 @@ function verdictOf(test: DeclaredTest, section: string): TestResult | undefined 
   return testResult(test, [...(section.includes('Timeout!') ? ['Timeout!'] : []), ...details].join('\n'));
 }
 
+/** The 2019 scripts print "name: OK" with no heading. This gives their output the later form. */
+function withHeadings(output: string, declared: readonly DeclaredTest[]): string {
+  if (HEADING.test(output)) return output;
+  const lines = output.split('\n').map((line) => {
+    const name = declared.find((test) => line.replace(/^ {2}/, '').startsWith(`${test.name}: `))?.name;
+    return name ? `== Test ${name} == ${line.replace(/: (Timeout! )(?=OK|FAIL)/, ': ')}` : line;
+  });
+  return lines.join('\n');
+}
+
 /** The tests that have ended. While the script is `running`, its last heading is left out. */
 export function finishedTests(output: string, declared: readonly DeclaredTest[], running: boolean): TestResult[] {
-  const parts = plainText(output)
+  const parts = withHeadings(plainText(output), declared)
     .split(HEADING)
     .slice(1, running ? -2 : undefined);
   const waiting = [...declared];

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { helpText, parseCommandLine } from '../../../cli/qemu-compat/flags.js';
+import { helpText, parseCommandLine } from '../../../grade/checkout/qemu-options/flags.js';
 import { courseFlags } from '../../support/emulator-process.js';
 
 const parse = (text) => parseCommandLine(text.split(' '));
@@ -35,8 +35,6 @@ describe("QEMU's command line", () => {
     ['-smp two', /not a whole number/],
     ['-machine sifive_u', /"sifive_u" is not supported; use virt/],
     ['-bios default', /use none/],
-    ['-device e1000,netdev=net0,bus=pcie.0', /e1000.*need QEMU/],
-    ['-netdev user,id=net0', /e1000/],
     ['-device virtio-gpu-device', /"virtio-gpu-device" is not supported/],
     ['-drive file=a,format=qcow2,id=x', /"qcow2" is not supported; use raw/],
     ['-device virtio-blk-device,drive=x,bus=pcie.0', /bus is taken or unknown/],

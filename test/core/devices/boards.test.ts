@@ -27,7 +27,12 @@ function propertiesOf(tree: Uint8Array): string[] {
     return [];
   });
   const named = (cells) => cells.split(' ').map((cell, index) => (index % 2 ? cell : handles.get(cell)));
-  return lines.map((line) => line.replace(/(?<=(?:-parent|-extended|regmap) = <).*(?=>)/, named));
+  const routed = (cells) => cells.split(' ').map((cell, index) => (index % 6 === 4 ? handles.get(cell) : cell));
+  return lines.map((line) =>
+    line
+      .replace(/(?<=(?:-parent|-extended|regmap) = <).*(?=>)/, named)
+      .replace(/(?<=interrupt-map = <).*(?=>)/, routed),
+  );
 }
 
 describe('the device tree', () => {
@@ -40,7 +45,7 @@ describe('the device tree', () => {
       return propertiesOf(readFileSync(join(cwd, 'tree')));
     });
     expect(ours.filter((line) => !theirs.includes(line) && !/riscv,isa|mmu-type/.test(line))).toEqual([]);
-    expect(ours.filter((line) => line.includes('device_type'))).toHaveLength(4);
+    expect(ours.filter((line) => line.includes('device_type'))).toHaveLength(board === 'virt' ? 5 : 4);
     expect(ours.filter((line) => line.includes('virtio,mmio'))).toHaveLength(board === 'virt' ? 8 : 0);
   });
 

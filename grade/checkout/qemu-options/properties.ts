@@ -1,24 +1,27 @@
-import { UserError } from '../../core/errors.js';
+// The values in QEMU's arguments: lists of properties, switches, counts and sizes.
+import { UserError } from '../../../core/errors.js';
 
 /** QEMU's `key=value,key=value` argument. A doubled comma is a comma, and a bare first word is `firstKey`'s value. */
-export function parseProperties(flag: string, text: string, known: string[], firstKey?: string): Map<string, string> {
-  const properties = new Map<string, string>();
-  for (const [index, [escaped]] of [...text.matchAll(/(?:[^,]|,,)+/g)].entries()) {
+export function splitProperties(text: string, firstKey?: string): [key: string, value: string][] {
+  return [...text.matchAll(/(?:[^,]|,,)+/g)].map(([escaped], index) => {
     const item = escaped.replaceAll(',,', ',');
     const equals = item.indexOf('=');
-    const bare = index === 0 && firstKey ? [firstKey, item] : [item, 'on'];
-    const [key, value] = equals < 0 ? bare : [item.slice(0, equals), item.slice(equals + 1)];
-    if (!known.includes(key)) {
-      throw new UserError(`${flag}: ${JSON.stringify(key)} is not supported; use only ${known.join(', ')}`);
-    }
-    properties.set(key, value);
-  }
-  return properties;
+    if (equals >= 0) return [item.slice(0, equals), item.slice(equals + 1)];
+    return index === 0 && firstKey ? [firstKey, item] : [item, 'on'];
+  });
+}
+
+/** Refuses a key that is not `known`. Of a key that is given twice, the last value holds. */
+export function parseProperties(flag: string, text: string, known: string[], firstKey?: string): Map<string, string> {
+  const properties = new Map(splitProperties(text, firstKey));
+  const unknown = [...properties.keys()].find((key) => !known.includes(key));
+  if (unknown === undefined) return properties;
+  throw new UserError(`${flag}: ${JSON.stringify(unknown)} is not supported; use only ${known.join(', ')}`);
 }
 
 export function parseSwitch(flag: string, text: string): boolean {
-  if (['on', 'true', 'yes'].includes(text)) return true;
-  if (['off', 'false', 'no'].includes(text)) return false;
+  if (['on', 'true', 'yes', 'y'].includes(text)) return true;
+  if (['off', 'false', 'no', 'n'].includes(text)) return false;
   throw new UserError(`${flag}: ${JSON.stringify(text)} is neither on nor off`);
 }
 

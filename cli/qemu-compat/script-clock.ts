@@ -1,0 +1,99 @@
+// The emulator's side of a run under a lab's own grade script; grade/rubric/script/run-script.py is the other side.
+// The script's timeouts follow the guest's work, which is reported here, and the guest stands still while the script
+// reacts to its output. So the host's speed and load change nothing in the run.
+import { writeFileSync } from 'node:fs';
+import { connect, type Socket } from 'node:net';
+import { TICKS_PER_SECOND } from '../../core/clock.js';
+import { Cause, Mode } from '../../core/cpu/privileged.js';
+import { Slot } from '../../core/cpu/state.js';
+import type { Runner } from '../../core/runner.js';
+import { bootRecordingName } from '../../grade/rubric/script/script-channel.js';
+import { Recorder } from '../../grade/run/recording/recorder.js';
+
+/** What counts as a second of the script's. It is about twice what QEMU does on a fast host. */
+const STEPS_PER_SECOND = 1e9;
+/** A trap takes as long as this many other steps, on QEMU as here. */
+const STEPS_PER_TRAP = 300;
+/** After this much work with no system call and no output, the script is told that nothing more will come. */
+const STALLED_STEPS = 10e9;
+/** A guest that never goes idle still lets the script see its output after this many steps. */
+const STEPS_BETWEEN_REPLIES = 1 << 24;
+
+export interface ScriptConsole {
+  /** Resolves once all that the guest has printed is in the script's pipe. */
+  flush(): Promise<void>;
+  type(bytes: Uint8Array): void;
+}
+
+export class ScriptClock {
+  private readonly socket: Socket;
+  private readonly recorder: Recorder;
+  private readonly recordingName = bootRecordingName(process.pid);
+  private readonly typed: Uint8Array[] = [];
+  private traps = 0;
+  private idleTicks = 0;
+  private workAtLastProgress = 0;
+  private hasPrinted = false;
+  private lastReport = { steps: 0, seconds: 0 };
+
+  /** Before the machine has run. `path` is the script's socket. */
+  constructor(
+    path: string,
+    private readonly runner: Runner,
+    private readonly console: ScriptConsole,
+  ) {
+    const { machine } = runner;
+    this.recorder = new Recorder(machine);
+    // An emulator whose script has gone would wait for ever, and keep the disk locked.
+    this.socket = connect(path).on('close', () => process.exit(1));
+    this.socket.on('error', () => {}).write(`${this.recordingName}\n`);
+    // What the script typed before it answered is read in the same round of the event loop at the latest.
+    this.socket.on('data', () => setImmediate(() => this.resume()));
+    machine.onOutput.add(() => {
+      this.hasPrinted = true;
+      this.workAtLastProgress = this.work;
+    });
+    machine.onTrap.add((hart, fromMode) => {
+      this.traps++;
+      if (fromMode === Mode.USER && hart.words[Slot.SCAUSE * 2] === Cause.USER_ECALL)
+        this.workAtLastProgress = this.work;
+    });
+    machine.onInput.add((input) => {
+      if (input.type === 'clock') this.idleTicks += input.ticks;
+    });
+    runner.onSyncPoint.add((isIdle) => this.reportIfDue(isIdle));
+  }
+
+  /** The guest gets the keys when the script next lets it go on. */
+  type(bytes: Uint8Array): void {
+    this.typed.push(bytes);
+  }
+
+  /** Leaves the recording in the working folder, where the grader looks for it. */
+  saveRecording(): void {
+    writeFileSync(this.recordingName, this.recorder.serialise());
+  }
+
+  private get work(): number {
+    return this.runner.machine.steps + STEPS_PER_TRAP * this.traps;
+  }
+
+  private reportIfDue(isIdle: boolean): void {
+    const { runner, lastReport, work } = this;
+    const { steps, clock } = runner.machine;
+    const seconds = work / STEPS_PER_SECOND + this.idleTicks / TICKS_PER_SECOND;
+    const hasNews = this.hasPrinted && (isIdle || steps - lastReport.steps >= STEPS_BETWEEN_REPLIES);
+    const cannotWake = isIdle && clock.nextAlarm === Infinity && !runner.isHeld;
+    const isStuck = !this.hasPrinted && (cannotWake || work - this.workAtLastProgress >= STALLED_STEPS);
+    if (!hasNews && !isStuck && seconds < lastReport.seconds + 1) return;
+    this.hasPrinted = false;
+    this.lastReport = { steps, seconds };
+    runner.hold(true, this);
+    void this.console.flush().then(() => this.socket.write(`${isStuck ? 'stuck' : seconds}\n`));
+  }
+
+  private resume(): void {
+    for (const bytes of this.typed.splice(0)) this.console.type(bytes);
+    this.runner.hold(false, this);
+  }
+}

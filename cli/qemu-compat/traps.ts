@@ -1,0 +1,106 @@
+// What `xv6lab-qemu` says about traps: a line when a kernel is caught in them, and QEMU's `-d` log.
+import { viewOf } from '../../core/bytes.js';
+import { describeCause } from '../../core/cpu/cause-names.js';
+import type { Hart } from '../../core/cpu/hart.js';
+import { Cause, Mode } from '../../core/cpu/privileged.js';
+import { NEXT_PC, Slot } from '../../core/cpu/state.js';
+import { hex } from '../../core/hex.js';
+import { decode, isCompressed } from '../../core/isa/decode.js';
+import { disassemble } from '../../core/isa/disassemble.js';
+import { missingExtensionOf, SAFE_ARCHITECTURE } from '../../core/isa/missing-extensions.js';
+import type { Machine } from '../../core/machine.js';
+import { activeRoot, readMemory } from '../../core/monitor/inspect.js';
+import type { LogItem } from '../../grade/checkout/qemu-options/command-line.js';
+
+interface Trap {
+  hart: number;
+  /** Negative for an interrupt. */
+  cause: bigint;
+  pc: bigint;
+  value: bigint;
+}
+
+/** The same fault this often in a row, with nothing printed, will go on for ever. */
+const ENDLESS_REPEATS = 10_000;
+const FETCH_FAULTS: readonly number[] = [Cause.FETCH_ACCESS, Cause.FETCH_PAGE_FAULT];
+const ACCESS_FAULTS: Record<number, string> = { [Cause.LOAD_ACCESS]: 'read', [Cause.STORE_ACCESS]: 'write' };
+
+/** For a listener of `onTrap`. */
+function trapTakenBy({ id, mode, x, pc }: Hart): Trap {
+  const [cause, value] = mode === Mode.MACHINE ? [Slot.MCAUSE, Slot.MTVAL] : [Slot.SCAUSE, Slot.STVAL];
+  return { hart: id, cause: BigInt.asIntN(64, x[cause]), pc, value: x[value] };
+}
+
+const isFault = ({ cause }: Trap): boolean =>
+  cause >= 0n && !(cause >= Cause.USER_ECALL && cause <= Cause.MACHINE_ECALL);
+
+function describeInstruction(machine: Machine, { hart, cause, pc, value }: Trap): string {
+  if (Number(cause) === Cause.ILLEGAL_INSTRUCTION) {
+    const bits = Number(BigInt.asIntN(32, value));
+    const shown = `0x${hex(BigInt.asUintN(32, value), isCompressed(bits) ? 4 : 8)}`;
+    if (decode(bits).operation.name !== 'illegal') return ` (${shown}: ${disassemble(decode(bits), pc)})`;
+    const extension = missingExtensionOf(bits);
+    if (!extension) return ` (${shown})`;
+    return ` (${shown}), which is from the ${extension} extension that xv6lab lacks; run make clean, and compile with -march=${SAFE_ARCHITECTURE}`;
+  }
+  const code = readMemory(machine, activeRoot(machine.harts[hart]), pc, 4);
+  if (FETCH_FAULTS.includes(Number(cause)) || code.length < 4) return '';
+  const bits = isCompressed(code[0]) ? viewOf(code).getUint16(0, true) : viewOf(code).getInt32(0, true);
+  return ` (${disassemble(decode(bits), pc)}, with address 0x${hex(value)})`;
+}
+
+/** Tells once of a kernel that does nothing but fault, and names the fault that began it. */
+export function reportEndlessTraps(machine: Machine, tell: (text: string) => void): void {
+  /** For each hart, the fault that it keeps taking, and the different one that came just before. */
+  const runs = new Map<number, { trap: Trap; before?: Trap; repeats: number }>();
+  const stopClearing = machine.onOutput.add(() => runs.size > 0 && runs.clear());
+  const stopWatching = machine.onTrap.add((hart, fromMode) => {
+    if (fromMode === Mode.USER) {
+      runs.delete(hart.id);
+      return;
+    }
+    const trap = trapTakenBy(hart);
+    if (!isFault(trap)) return;
+    const last = runs.get(hart.id);
+    const isSame = last?.trap.pc === trap.pc && last.trap.cause === trap.cause;
+    const run = isSame ? last : { trap, before: last?.trap, repeats: 0 };
+    runs.set(hart.id, run);
+    const handler = BigInt.asUintN(64, hart.x[NEXT_PC]);
+    const handlerCannotStart = BigInt.asUintN(64, trap.pc) === handler && fromMode === hart.mode;
+    if (++run.repeats < ENDLESS_REPEATS && !handlerCannotStart) return;
+    stopWatching();
+    stopClearing();
+    const first = (handlerCannotStart && run.before) || trap;
+    const vector = `${hart.mode === Mode.MACHINE ? 'mtvec' : 'stvec'} is 0x${hex(handler)}`;
+    const why = handlerCannotStart ? `${vector}, where no handler can run` : vector;
+    const what = `${describeCause(first.cause)} at pc 0x${hex(first.pc)}${describeInstruction(machine, first)}`;
+    tell(`hart ${hart.id} traps for ever (${why}): ${what}`);
+  });
+}
+
+/** QEMU's names for the causes, by their codes. */
+const EXCEPTION_NAMES = `misaligned_fetch fault_fetch illegal_instruction breakpoint misaligned_load fault_load
+  misaligned_store fault_store user_ecall supervisor_ecall hypervisor_ecall machine_ecall exec_page_fault
+  load_page_fault reserved store_page_fault`.split(/\s+/);
+const INTERRUPT_NAMES = ['software', 'timer', 'external'].flatMap((kind) =>
+  ['u', 's', 'vs', 'm'].map((mode) => `${mode}_${kind}`),
+);
+
+/** In QEMU's format, which people search with grep. */
+function trapLine({ hart, cause, pc, value }: Trap): string {
+  const code = BigInt.asUintN(63, cause);
+  const name = (cause < 0n ? INTERRUPT_NAMES : EXCEPTION_NAMES)[Number(code)];
+  const fields = `cause:${hex(code, 16)}, epc:0x${hex(pc, 16)}, tval:0x${hex(value, 16)}`;
+  return `riscv_cpu_do_interrupt: hart:${hart}, async:${Number(cause < 0n)}, ${fields}, desc=${name}`;
+}
+
+export function logItems(machine: Machine, items: readonly LogItem[], log: (line: string) => void): void {
+  machine.onDeviceLog.add((kind, text) => items.includes(kind) && log(text));
+  machine.onTrap.add((hart) => {
+    const trap = trapTakenBy(hart);
+    const access = ACCESS_FAULTS[Number(trap.cause)];
+    if (access && items.includes('guest_errors'))
+      log(`Invalid ${access} at addr 0x${hex(trap.value)}, pc 0x${hex(trap.pc)}`);
+    if (items.includes('int')) log(trapLine(trap));
+  });
+}
