@@ -2,6 +2,7 @@
 
 import { UserError } from './core/errors.js';
 import { withFiles } from './grade/checkout/add-files.js';
+import { askMake } from './grade/checkout/ask-make.js';
 import { buildCheckout } from './grade/checkout/build.js';
 import { findCheckout } from './grade/checkout/checkout.js';
 import { loadSystem } from './grade/checkout/system.js';
@@ -24,7 +25,7 @@ export { UserError };
 export interface StartOptions extends ShellSessionOptions {
   /** A checkout. By default the one around the working folder, or else the bundled system. */
   directory?: string;
-  /** With `false`, make is not run. */
+  /** With `false`, nothing is built. */
   build?: boolean;
   /** Files to put on the scratch disk, by their names there. */
   files?: Record<string, Uint8Array | string>;
@@ -51,7 +52,7 @@ export interface GradeOptions extends Omit<CheckoutGradeOptions, 'rubric' | 'run
 
 /** Builds a checkout and boots it on a scratch copy of its disk. */
 export async function start(options: StartOptions = {}): Promise<Xv6> {
-  const checkout = findCheckout(options.directory);
+  const checkout = await askMake(findCheckout(options.directory), { signal: options.signal, note: () => {} });
   if (options.build !== false) await buildCheckout(checkout, { signal: options.signal });
   const session = new ShellSession(withFiles(loadSystem(checkout), Object.entries(options.files ?? {})), options);
   const booted = await session.boot();

@@ -9,3 +9,14 @@ export const readLittleEndian = (bytes: Uint8Array, offset = 0, size = bytes.len
 
 /** A view of just these bytes, which may be part of a larger buffer. */
 export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
+/** A new array with the bytes of all the parts, in order. */
+export function concatenate(...parts: ArrayLike<number>[]): Uint8Array {
+  const joined = new Uint8Array(parts.reduce((sum, { length }) => sum + length, 0));
+  let at = 0;
+  for (const part of parts) {
+    joined.set(part, at);
+    at += part.length;
+  }
+  return joined;
+}

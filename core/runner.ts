@@ -30,8 +30,13 @@ export class Runner {
   readonly onHalt = new Listeners<[halt: Halt]>();
   /** A burst of execution ended: the time to flush output. */
   readonly onBurst = new Listeners<[]>();
+  /**
+   * The machine is between turns, or is idle and about to skip ahead. These points depend on the guest alone, so a
+   * listener that calls `hold` at one, and gives its inputs before it lets go, keeps the run deterministic.
+   */
+  readonly onSyncPoint = new Listeners<[isIdle: boolean]>();
   private running = false;
-  private held = false;
+  private readonly holders = new Set<object>();
   private cancel: (() => void) | undefined;
   private skipAllowance = IDLE_SKIP_TICKS;
   /** A pair of host and guest times that go together, while the guest follows the wall clock. */
@@ -48,6 +53,10 @@ export class Runner {
     return this.running;
   }
 
+  get isHeld(): boolean {
+    return this.holders.size > 0;
+  }
+
   start(): void {
     if (this.running) return;
     this.running = true;
@@ -61,10 +70,12 @@ export class Runner {
     this.cancel?.();
   }
 
-  /** Back-pressure: keeps the guest from printing more while its output has nowhere to go. */
-  hold(held: boolean): void {
-    if (held === this.held) return;
-    this.held = held;
+  /** The guest stands still until every holder has let go: while its output has nowhere to go, for example. */
+  hold(held: boolean, holder: object = this): void {
+    if (held === this.holders.has(holder)) return;
+    if (held) this.holders.add(holder);
+    else this.holders.delete(holder);
+    this.noteTraffic();
     this.schedule(0);
   }
 
@@ -83,7 +94,7 @@ export class Runner {
 
   private schedule(delay: number): void {
     this.cancel?.();
-    this.cancel = this.running && !this.held ? this.host.later(() => this.burst(), delay) : undefined;
+    this.cancel = this.running && !this.isHeld ? this.host.later(() => this.burst(), delay) : undefined;
   }
 
   private burst(): void {
@@ -92,14 +103,20 @@ export class Runner {
     const overdue = (): boolean => host.now() >= deadline;
     if (machine.options.pace === 'wall') this.anchor ??= { host: host.now(), guest: machine.clock.now };
     this.catchUp();
-    let stop = machine.run(Infinity, overdue);
-    while (stop.reason === 'idle' && this.skipAhead())
-      stop = overdue() ? { reason: 'limit' } : machine.run(Infinity, overdue);
-    if (stop.reason === 'limit') this.schedule(0);
+    const run = (): Stop => machine.run(Infinity, () => this.isHeldAtSyncPoint(false) || overdue());
+    let stop = run();
+    while (stop.reason === 'idle' && !this.isHeldAtSyncPoint(true) && this.skipAhead())
+      stop = overdue() ? { reason: 'limit' } : run();
+    if (stop.reason === 'limit' || (stop.reason === 'idle' && this.isHeld)) this.schedule(0);
     else if (stop.reason === 'idle') this.sleepUntilAlarm();
     else this.stop();
     this.onBurst.emit();
     if (stop.reason !== 'limit' && stop.reason !== 'idle') this.onHalt.emit(stop);
+  }
+
+  private isHeldAtSyncPoint(isIdle: boolean): boolean {
+    this.onSyncPoint.emit(isIdle);
+    return this.isHeld;
   }
 
   private skipAhead(): boolean {

@@ -44,6 +44,8 @@ function attachmentFor(endpoint: Endpoint, port: number): Attachment {
 export class GdbServer {
   /** Use in place of `Machine.onOutput`, which repeats itself when the past is replayed. */
   readonly onOutput: Listeners<[byte: number]>;
+  /** Likewise in place of `Machine.onPacket`. */
+  readonly onPacket: Listeners<[frame: Uint8Array]>;
   readonly onStatus = new Listeners<[status: GdbStatus]>();
   /** Shared with gdb. Its `control` stops, starts and resets the machine in a way that gdb and history follow. */
   readonly monitor: Monitor;
@@ -53,6 +55,7 @@ export class GdbServer {
   constructor(runner: Runner, { quit, historyBytes }: GdbServerOptions) {
     this.target = new Target(runner, quit, historyBytes);
     this.onOutput = this.target.onOutput;
+    this.onPacket = this.target.onPacket;
     this.monitor = this.target.monitor;
     let last = JSON.stringify(this.status);
     this.target.onChange.add(() => {

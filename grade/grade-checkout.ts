@@ -1,6 +1,7 @@
 // From a folder to a report: finds the rubric, builds, grades, and keeps the logs.
 import { join } from 'node:path';
 import { UserError } from '../core/errors.js';
+import { askMake } from './checkout/ask-make.js';
 import { type BuildResult, buildCheckout, labFileArguments } from './checkout/build.js';
 import { BuildError } from './checkout/build-error.js';
 import { type Checkout, describeCheckout } from './checkout/checkout.js';
@@ -107,7 +108,7 @@ async function gradeNewBuild(
 }
 
 /** A checkout that does not compile gets a report with `buildError`. When grading cannot be done, this throws. */
-export async function gradeCheckout(checkout: Checkout, given: GradeOptions = {}): Promise<Report> {
+export async function gradeCheckout(found: Checkout, given: GradeOptions = {}): Promise<Report> {
   const start = performance.now();
   const notes: string[] = [];
   const onEvent: GradeListener = (event) => {
@@ -126,7 +127,8 @@ export async function gradeCheckout(checkout: Checkout, given: GradeOptions = {}
     onEvent,
     onBootGraded: onBootReport && ((graded) => onBootReport(keep(graded))),
   };
-  onEvent({ type: 'started', subject: describeCheckout(checkout) });
+  onEvent({ type: 'started', subject: describeCheckout(found) });
+  const checkout = await askMake(found, { ...given, note: (text) => onEvent({ type: 'note', text }) });
   const rubric = given.rubric ?? builtInRubric(checkout);
   const grader = rubric ? rubricGrader(checkout, rubric, options) : scriptGrader(checkout, options);
   for (const text of courseScriptWarnings(checkout, rubric)) onEvent({ type: 'note', text });

@@ -33,7 +33,7 @@ export function withCheckoutOptions(command: Command): Command {
     .argument('[DIR]', 'an xv6 checkout (default: the one that you stand in, else the bundled system)')
     .option('--seed <N>', 'pick how the harts interleave', wholeNumber(0, MAX_SEED), 0)
     .option('--cpus <N>', "number of harts (default: the Makefile's CPUS)", wholeNumber(1, MAX_HARTS))
-    .option('--no-build', 'use the kernel and disk as they are, without running make');
+    .option('--no-build', 'use the kernel and disk as they are, without building');
 }
 
 export function tell(text: string): void {
@@ -47,8 +47,10 @@ export async function prepareCheckout(
   say: (text: string) => void = tell,
 ): Promise<Checkout> {
   const { describeCheckout, findCheckout } = await import('../../grade/checkout/checkout.js');
-  const checkout = findCheckout(directory);
-  say(`using ${describeCheckout(checkout)}`);
+  const { askMake } = await import('../../grade/checkout/ask-make.js');
+  const found = findCheckout(directory);
+  say(`using ${describeCheckout(found)}`);
+  const checkout = await askMake(found, { note: say });
   if (!flags.build) {
     const { staleBuildWarnings } = await import('../../grade/checkout/stale-build.js');
     for (const warning of staleBuildWarnings(checkout)) say(warning);

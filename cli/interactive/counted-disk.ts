@@ -21,6 +21,10 @@ export class CountedDisk implements Disk {
     this.disk.read(offset, into);
   }
 
+  flush(): void {
+    this.disk.flush?.();
+  }
+
   write(offset: number, bytes: Uint8Array): void {
     this.bytesWritten += bytes.length;
     this.disk.write(offset, bytes);

@@ -17,9 +17,11 @@ import { keepFailure } from '../host/failures.js';
 import { FileDisk } from '../host/file-disk.js';
 import { flagValuesOf } from '../host/flag-values.js';
 import { Multiplexer } from '../host/multiplexer.js';
+import { HostNetwork } from '../host/network/host-network.js';
 import { nextStep } from '../host/show-path.js';
 import { CountedDisk } from './counted-disk.js';
 import { FailureWatch, type Trouble } from './failure-watch.js';
+import { withOtherDisks } from './other-disks.js';
 import { programDigestCommand } from './program-digest.js';
 import { RecordingFile } from './recording-file.js';
 
@@ -86,8 +88,11 @@ export class InteractiveSession {
       ? new OverlayDisk(new MemoryDisk(system.disk))
       : await FileDisk.open(checkout.diskPath);
     const traffic = new CountedDisk(disk);
-    const disks = [disk.restore ? traffic : new RewindableDisk(traffic)];
+    const disks = await withOtherDisks(checkout, disk.restore ? traffic : new RewindableDisk(traffic));
     const session = new InteractiveSession(checkout, createMachine(system, options, { disks, pace }), traffic, stream);
+    const network = checkout.devices?.network;
+    const tell = (text: string): void => session.onNotice.emit(text);
+    if (network) await HostNetwork.connect(network, session.runner, session.gdb, { tell });
     if (trace) session.startTrace(trace);
     // gdb can take the machine back in time, which a diagnosis could not follow.
     if (endpoints.length === 0) {

@@ -49,6 +49,10 @@ export class RewindableDisk implements Disk {
     }
   }
 
+  flush(): void {
+    if (!this.isInPast) this.base.flush?.();
+  }
+
   save(): unknown {
     this.written ??= new Map();
     this.isShared = true;

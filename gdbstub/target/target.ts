@@ -19,6 +19,7 @@ const SLICE_MS = 4;
 
 /** Keys typed while the machine is in its past wait for the present, but not without end. */
 const MOST_WAITING_KEYS = 1 << 20;
+const MOST_WAITING_PACKETS = 1024;
 
 /** The machine as a debugger drives it: stopped, running in the present, or moving through its history. */
 export class Target implements MonitorControl {
@@ -30,6 +31,8 @@ export class Target implements MonitorControl {
   readonly onChange = new Listeners<[]>();
   /** What the guest prints, without what it prints again when its past is replayed. */
   readonly onOutput = new Listeners<[byte: number]>();
+  /** Likewise the frames that it sends. */
+  readonly onPacket = new Listeners<[frame: Uint8Array]>();
   isAttached = false;
   /** The hart that the last stop was about. */
   lastHart: Hart;
@@ -40,6 +43,7 @@ export class Target implements MonitorControl {
   private motion: Motion = {};
   private pendingSlice: NodeJS.Immediate | undefined;
   private waitingKeys: number[] = [];
+  private readonly waitingPackets: Input[] = [];
   /** Whether some harts may still be kept from running. */
   private isFocused = false;
   private ranBeforeAttach = false;
@@ -57,6 +61,7 @@ export class Target implements MonitorControl {
     this.stepper = new Stepper(machine);
     this.monitor = new Monitor(machine, this, [historyCommand(() => this.history)]);
     machine.onOutput.add((byte) => this.history?.isRepeating || this.onOutput.emit(byte));
+    machine.onPacket.add((frame) => this.history?.isRepeating || this.onPacket.emit(frame));
     runner.onHalt.add((halt) => this.halted(halt));
     runner.onBurst.add(() => this.history?.checkpointIfDue());
   }
@@ -130,11 +135,13 @@ export class Target implements MonitorControl {
     this.input({ type: 'reset' });
   }
 
-  /** Keys wait while the machine is in its past. Any other input there starts a new future. */
+  /** Keys and packets wait while the machine is in its past. Any other input there starts a new future. */
   input(input: Input): void {
     if (input.type === 'keys' && (this.isInPast || this.pendingSlice || this.waitingKeys.length > 0)) {
       for (const key of input.bytes.subarray(0, MOST_WAITING_KEYS - this.waitingKeys.length))
         this.waitingKeys.push(key);
+    } else if (input.type === 'packet' && (this.isInPast || this.pendingSlice || this.waitingPackets.length > 0)) {
+      if (this.waitingPackets.length < MOST_WAITING_PACKETS) this.waitingPackets.push(input);
     } else {
       if (this.pendingSlice) this.stop();
       this.runner.input(input);
@@ -162,6 +169,7 @@ export class Target implements MonitorControl {
     this.unfocus();
     const bytes = Uint8Array.from(this.waitingKeys.splice(0));
     if (bytes.length > 0) this.runner.input({ type: 'keys', bytes });
+    for (const packet of this.waitingPackets.splice(0)) this.runner.input(packet);
     if (motion.stepped) {
       const event = this.stepper.step(motion.stepped, motion);
       if (event.reason !== 'exit') return event;

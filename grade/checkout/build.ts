@@ -5,6 +5,8 @@ import { delimiter, dirname, join } from 'node:path';
 import { decodeText } from '../host/decode-text.js';
 import { readTextIfThere, readUserFile } from '../host/files.js';
 import { PACKAGE_ROOT } from '../host/package.js';
+import { architectureMend } from './architecture.js';
+import { bootFiles } from './boot-files.js';
 import { buildFailure } from './build-error.js';
 import { cleanWhatIsStale } from './build-stamp.js';
 import type { Checkout } from './checkout.js';
@@ -29,12 +31,8 @@ export interface BuildResult {
   makeArguments: string[];
 }
 
-/** The disk comes first, since usertests.c is the longest compile. */
-const TARGETS = ['fs.img', 'kernel/kernel'];
-
 /** GCC 12 added this warning, and the shell of the editions before 2022 trips it. */
 const SHELL_RECURSION = /^user\/sh\.c:.*\[-Werror=infinite-recursion\]/m;
-const WITHOUT_RECURSION_WARNING = 'CC=$(TOOLPREFIX)gcc -Wno-infinite-recursion';
 const RECURSION_NOTE = "turned off -Winfinite-recursion, a warning new in GCC 12 that this edition's user/sh.c trips";
 
 /** Debug info goes onto the disk. With the folder's name in it, a run would depend on where the checkout is. */
@@ -72,14 +70,29 @@ export function labFileArguments({ directory, lab }: Checkout): string[] {
   return ['-f', '/dev/null', `--eval=${makefile.replace(/^-?include conf\/lab\.mk.*/m, () => decodeText(bytes))}`];
 }
 
+function addCompilerFlag({ makeArguments, notes }: BuildResult, flag: string, note: string): void {
+  const compiler = makeArguments.findLast((argument) => argument.startsWith('CC=')) ?? 'CC=$(TOOLPREFIX)gcc';
+  if (compiler.includes(flag)) return;
+  makeArguments.push(`${compiler} ${flag}`);
+  notes.push(note);
+}
+
 /** Throws a `BuildError` if the checkout does not compile, and another `UserError` if a tool is missing. */
 export async function buildCheckout(checkout: Checkout, options: BuildOptions = {}): Promise<BuildResult> {
   const built: BuildResult = { notes: [], makeArguments: labFileArguments(checkout) };
   if (checkout.bundled) return built;
   const { clean = false, jobs = availableParallelism(), runner = runOnHost, signal } = options;
   const env = { ...makeEnvironment(), ...(clean && { XCFLAGS: NO_FOLDER_IN_DEBUG_INFO }) };
+  const targets = bootFiles(checkout);
   const make = (...args: string[]): Promise<CommandResult> =>
-    runner({ program: 'make', args: ['-s', ...built.makeArguments, ...args], cwd: checkout.directory, env, signal });
+    runner({
+      program: 'make',
+      args: ['-s', ...built.makeArguments, ...args],
+      cwd: checkout.directory,
+      env,
+      products: targets,
+      signal,
+    });
 
   const makeClean = async (): Promise<void> => {
     const cleaned = await make('clean');
@@ -89,19 +102,21 @@ export async function buildCheckout(checkout: Checkout, options: BuildOptions = 
   const start = clean && runner === runOnHost ? await cleanWhatIsStale(checkout.directory, makeClean) : undefined;
   if (clean && !start) await makeClean();
   Object.assign(built, start?.workarounds);
+  const architecture = await architectureMend(checkout);
+  if (architecture) addCompilerFlag(built, architecture.flag, architecture.note);
+  if (architecture?.isStale) await makeClean();
   const uniform = hasUniformVariables(readTextIfThere(join(checkout.directory, 'Makefile')) ?? '');
   const makeInParallel = async (): Promise<CommandResult> => {
-    const quick = uniform && (await make(`-j${jobs}`, ...EXPAND_FLAGS_ONCE, ...TARGETS));
-    return quick && !NO_EVAL.test(quick.output) ? quick : make(`-j${jobs}`, ...TARGETS);
+    const quick = uniform && (await make(`-j${jobs}`, ...EXPAND_FLAGS_ONCE, ...targets));
+    return quick && !NO_EVAL.test(quick.output) ? quick : make(`-j${jobs}`, ...targets);
   };
   let result = await makeInParallel();
   if (result.exitCode !== 0 && SHELL_RECURSION.test(result.output)) {
-    built.makeArguments.push(WITHOUT_RECURSION_WARNING);
-    built.notes.push(RECURSION_NOTE);
+    addCompilerFlag(built, '-Wno-infinite-recursion', RECURSION_NOTE);
     result = await makeInParallel();
   }
   // A Makefile that lacks a dependency works only in its own order, and there the first error is always the same one.
-  if (result.exitCode !== 0) result = await make(...TARGETS.toReversed());
+  if (result.exitCode !== 0) result = await make(...targets.toReversed());
   start?.stamp(result.exitCode === 0, built);
   if (result.exitCode !== 0) throw buildFailure(result.output, checkout.directory);
   built.notes.push(...sharedNumbers(new SourceTree(checkout.directory)));

@@ -11,6 +11,8 @@ export interface CheckoutCommand {
   cwd: string;
   /** Added to the environment. */
   env: Readonly<Record<string, string>>;
+  /** Files that it makes and that are needed afterwards, besides kernel/kernel and fs.img. A name may end in `*`. */
+  products?: readonly string[];
   /** Gets the output as it comes. A runner may leave this out. */
   onOutput?: (text: string) => void;
   signal?: AbortSignal;

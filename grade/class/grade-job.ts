@@ -11,24 +11,22 @@ import { OutOfTime } from './sandbox/run-confined.js';
 import { unpackCheckout, unpackTree } from './source/archive.js';
 import { type Tree, writeTree } from './source/tree.js';
 import { imposeStaffFiles } from './starter.js';
-import { GRADER_LIMITS, megabytes, Refusal } from './submission-limits.js';
+import { GRADER_LIMITS, Refusal } from './submission-limits.js';
+import { withSubmissionMachine } from './submission-machine.js';
 
-function checkoutOf(sources: Tree, plan: Plan, folder: string): Checkout {
+function checkoutOf(sources: Tree, folder: string): Checkout {
   writeTree(sources, folder);
   if (!isCheckout(folder)) throw new Refusal("its Makefile is not xv6's: it does not make fs.img");
-  const checkout = openCheckout(folder);
-  const ramBytes = plan.starter === undefined ? checkout.ramBytes : plan.ramBytes;
-  if (plan.starter === undefined && (ramBytes ?? 0) > GRADER_LIMITS.guestRamBytes) {
-    throw new Refusal(`its Makefile asks for more than ${megabytes(GRADER_LIMITS.guestRamBytes)} of RAM`);
-  }
-  return { ...checkout, ramBytes };
+  return openCheckout(folder);
 }
 
 async function gradeSources(sources: Tree, plan: Plan, sandbox: boolean, scratch: string): Promise<Outcome> {
   const { rubric, cpus, seed, seeds } = plan;
-  const checkout = checkoutOf(sources, plan, join(scratch, 'xv6'));
+  const found = checkoutOf(sources, join(scratch, 'xv6'));
   const compiler = await checkBuildTools(sandbox);
   const confined = confinedRunner(sources, sandbox);
+  const machineNotes: string[] = [];
+  const checkout = await withSubmissionMachine(found, plan, confined, (text) => machineNotes.push(text));
   // A compiler or a grade script that gives up may lack something on this machine. Any other complaint is about the
   // submission: it has no rubric, or its build made no kernel that can be loaded.
   let mayBeOurs = false;
@@ -46,7 +44,13 @@ async function gradeSources(sources: Tree, plan: Plan, sandbox: boolean, scratch
       },
     });
     const { host, ...report } = whole;
-    return { status: 'graded', notes: host?.notes, compiler, report, files: keptFiles(whole) };
+    return {
+      status: 'graded',
+      notes: [...machineNotes, ...(host?.notes ?? [])],
+      compiler,
+      report,
+      files: keptFiles(whole),
+    };
   } catch (error) {
     if (!(error instanceof UserError) || error instanceof Refusal) throw error;
     const message = error.message.replaceAll(`${checkout.directory}/`, '').replace(/; leave out --no-build.*/, '');

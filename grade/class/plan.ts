@@ -1,6 +1,7 @@
 // Turns the staff's choices into a plan, so that a mistake in them stops the command before anything is graded.
 
 import { UserError } from '../../core/errors.js';
+import { askMake } from '../checkout/ask-make.js';
 import { openCheckout } from '../checkout/checkout.js';
 import { builtInRubric } from '../rubric/built-in.js';
 import { chooseRubric } from '../rubric/choose.js';
@@ -19,7 +20,7 @@ export interface PlanChoices {
   seeds?: number;
 }
 
-export function makePlan(choices: PlanChoices, notify: (text: string) => void): Plan {
+export async function makePlan(choices: PlanChoices, notify: (text: string) => void): Promise<Plan> {
   const { seed, seeds, protect = [] } = choices;
   const chosen = choices.rubric === undefined ? undefined : chooseRubric(choices.rubric);
   if (choices.starter === undefined) {
@@ -27,7 +28,7 @@ export function makePlan(choices: PlanChoices, notify: (text: string) => void): 
     notify('Without --starter, each submission is graded by its own test programs, which it may have changed.');
     return { rubric: chosen, cpus: choices.cpus, seed, seeds };
   }
-  const checkout = openCheckout(choices.starter);
+  const checkout = await askMake(openCheckout(choices.starter), { note: notify });
   const rubric = chosen ?? builtInRubric(checkout);
   const gradedBy = rubric?.name ?? findLabScript(checkout).name;
   if (!rubric && (seeds ?? 1) > 1) throw new UserError('--seeds needs a rubric, and this lab has none; give --rubric');

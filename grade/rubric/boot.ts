@@ -9,7 +9,7 @@ import { quoteLine } from '../host/one-line.js';
 import type { RunResult } from '../report/report.js';
 import { describeEnding } from '../run/ending.js';
 import { ShellSession } from '../run/shell-session.js';
-import { judgeConsole, linesOf } from './judge.js';
+import { judgeConsole, lastLinesOf, linesOf } from './judge.js';
 import type { RubricRun, RubricTest } from './rubric.js';
 
 export interface BootJob {
@@ -35,7 +35,6 @@ export interface BootResult {
   notices: string[];
 }
 
-const LAST_LINES = 6;
 const PROGRESS_MS = 100;
 
 function followProgress(session: ShellSession, report: (progress: BootProgress) => void): void {
@@ -97,7 +96,7 @@ export async function runBoot(
     ...(reason && { reason }),
     steps: machine.steps,
     consoleSha256: digest(console),
-    ...(failed && { lastLines: lines.slice(-LAST_LINES).map(quoteLine).join('\n') }),
+    ...(failed && { lastLines: lastLinesOf(console) }),
     ...(explanation && { explanation }),
   };
   const summary = outcome.ending === 'prompt' ? `${failed?.name} failed` : `${run.name} ${describeEnding(result)}`;

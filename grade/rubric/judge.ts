@@ -8,6 +8,12 @@ import type { RubricTest } from './rubric.js';
 
 export const linesOf = (console: string): string[] => console.split(/\r\n|[\r\n]/);
 
+const LAST_LINES = 6;
+
+/** The end of a console, fit for a report. */
+export const lastLinesOf = (console: Uint8Array): string =>
+  linesOf(Buffer.from(console).toString().trimEnd()).slice(-LAST_LINES).map(quoteLine).join('\n');
+
 function withHint({ hint }: RubricTest, problems: string[]): string | undefined {
   return problems.length > 0 ? [...problems, ...(hint ? [hint] : [])].join('\n') : undefined;
 }

@@ -4,13 +4,14 @@ import { TICKS_PER_SECOND } from '../../core/clock.js';
 import { UserError } from '../../core/errors.js';
 import { Listeners } from '../../core/listeners.js';
 import type { Machine, Snapshot, Stop } from '../../core/machine.js';
-import { createMachine, type MachineChoices, type System } from '../checkout/system.js';
+import { createMachine, diskImages, type MachineChoices, type System } from '../checkout/system.js';
 import { Diagnoser, type DiagnoserState } from '../diagnose/diagnoser.js';
 import type { Explanation } from '../diagnose/explanation.js';
 import { formatExplanation } from '../diagnose/explanation-text.js';
 import type { Ending, Verdict } from './ending.js';
 import { Exchange } from './exchange.js';
 import { BOOT_LIMITS, DEFAULT_LIMITS, type Limits, limitReached } from './limits.js';
+import { connectOffline } from './offline-network.js';
 import { Recorder, type RecorderMark } from './recording/recorder.js';
 
 export interface Outcome extends Verdict {
@@ -47,6 +48,7 @@ export class ShellSession {
   /** Passes on the running command's output now, so that a listener of the machine can print after it. */
   flushOutput: () => void = () => {};
   private readonly diagnoser: Diagnoser;
+  private readonly deliverPackets: () => boolean;
   private readonly signal: AbortSignal | undefined;
   /** All before the present exchange, one letter for each byte. */
   private earlier = '';
@@ -57,8 +59,9 @@ export class ShellSession {
   /** The machine is at reset, on a scratch copy of the disk, until `boot`. */
   constructor(system: System, options: ShellSessionOptions = {}) {
     this.machine = createMachine(system, options);
-    this.recorder = new Recorder(this.machine, [system.disk]);
+    this.recorder = new Recorder(this.machine, diskImages(system));
     this.diagnoser = new Diagnoser(this.machine, { disk: system.disk, log: this.recorder.log });
+    this.deliverPackets = connectOffline(this.machine);
     this.signal = options.signal;
     this.exchange = new Exchange(this.machine);
     this.machine.onOutput.add((byte) => this.exchange.add(byte));
@@ -161,7 +164,9 @@ export class ShellSession {
         this.signal?.throwIfAborted();
         burstEnd = performance.now() + BURST_MS;
       }
-      const stop = machine.run(Math.min(STRETCH_STEPS, start + limits.steps - machine.steps));
+      const ran = machine.run(Math.min(STRETCH_STEPS, start + limits.steps - machine.steps));
+      // A reply from the network may have woken an idle guest.
+      const stop: Stop = this.deliverPackets() && ran.reason === 'idle' ? { reason: 'limit' } : ran;
       // A job in the background may go on printing after the prompt.
       if (inBackground && exchange.sawPrompt) return { ending: 'prompt' };
       const verdict = this.judge(stop);

@@ -52,7 +52,7 @@ async function gradeAll(
   const { out } = flags;
   const notify: Notify = (text) => onEvent({ type: 'notice', text });
   checkPaths(submissions, flags);
-  const plan = makePlan(flags, notify);
+  const plan = await makePlan(flags, notify);
   const choice = versionChoiceOf(flags, plan);
   const grader = await startGrader(flags, notify);
   try {

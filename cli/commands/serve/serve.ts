@@ -30,7 +30,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
   const directory = new StudentDirectory(sheet);
   const policy = withExtensions(makePolicy(flags), flags, (text) => directory.withIdOrName(text).map(({ id }) => id));
   if (policy.penalty && !policy.deadline) throw new UserError('--late-penalty needs --deadline');
-  const plan = makePlan(flags, notify);
+  const plan = await makePlan(flags, notify);
   const choice = versionChoiceOf(flags, plan);
   const gradebook = (): Gradebook => new Gradebook(sheet, { column: flags.column, lab: choice.lab });
   if (policy.deadline) notify(describePolicy(policy));

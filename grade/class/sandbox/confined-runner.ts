@@ -37,21 +37,27 @@ function settingInside(sources: Tree, command: CheckoutCommand): Setting {
   return { files: new Map([...sources, ...wrappers]), env: { ...command.env, PATH, XV6LAB: PACKAGE_INSIDE } };
 }
 
-/** Each command starts from `sources` afresh. Of all that it makes, only a kernel and a disk reach the checkout. */
+const fits = (path: string, pattern: string): boolean =>
+  pattern.endsWith('*') ? path.startsWith(pattern.slice(0, -1)) && !path.includes('/') : path === pattern;
+
+/** Each command starts from `sources` afresh. Of all that it makes, only a kernel, a disk and its `products` reach the checkout. */
 export function confinedRunner(sources: Tree, sandbox: boolean): CommandRunner {
   return async (command) => {
-    const { program, args, cwd } = command;
+    const { program, args, cwd, products: asked = [] } = command;
     const { files, env } = sandbox ? settingInside(sources, command) : { files: sources, env: command.env };
     const { exitCode, output, products } = await runConfined(files, {
       words: [program, ...args],
       env,
-      keep: BOOT_FILES,
+      keep: [...BOOT_FILES, ...asked],
       sandbox,
       limits: program === 'make' ? SANDBOX_LIMITS : { ...SANDBOX_LIMITS, seconds: SCRIPT_SECONDS },
     });
     throwIfHostFailed(program, { exitCode, output });
-    for (const path of BOOT_FILES) rmSync(join(cwd, path), { force: true, recursive: true });
-    writeTree(new Map([...products].filter(([path]) => BOOT_FILES.includes(path))), cwd);
+    const isKept = (path: string): boolean =>
+      BOOT_FILES.includes(path) || (!sources.has(path) && asked.some((pattern) => fits(path, pattern)));
+    for (const path of [...BOOT_FILES, ...[...products.keys()].filter(isKept)])
+      rmSync(join(cwd, path), { force: true, recursive: true });
+    writeTree(new Map([...products].filter(([path]) => isKept(path))), cwd);
     return { exitCode, output };
   };
 }
