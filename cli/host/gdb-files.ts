@@ -15,6 +15,7 @@ export const gdbQuote = (path: string): string => `"${path.replace(/["\\]/g, '\\
 /** A temporary folder, which is removed when this process ends. */
 export class GdbFiles {
   private readonly folder = mkdtempSync(join(tmpdir(), 'xv6lab-gdb-'));
+  private scripts = 0;
 
   constructor() {
     process.on('exit', () => rmSync(this.folder, { recursive: true, force: true }));
@@ -25,6 +26,11 @@ export class GdbFiles {
     const path = join(this.folder, name);
     writeFileSync(path, content);
     return path;
+  }
+
+  /** Commands in a script run without gdb's questions and most of its chatter. Returns the script's path. */
+  writeScript(commands: readonly string[]): string {
+    return this.write(`script-${++this.scripts}.gdb`, `${commands.join('\n')}\n`);
   }
 
   /** The gdb command that loads an executable's symbols beside the kernel's. */

@@ -34,7 +34,14 @@ export function findGdb(given: string | undefined): string {
 /** Resolves to gdb's exit code. */
 export function runGdb({ gdb, kernelPath, directory, commands, batch, env }: GdbRun): Promise<number> {
   // The checkout's .gdbinit would attach a second time.
-  const flags = ['-q', '-iex', 'set auto-load local-gdbinit off', ...(batch ? ['-batch'] : [])];
+  const flags = [
+    '-q',
+    '-iex',
+    'set auto-load local-gdbinit off',
+    '-iex',
+    'set print symbol-loading off',
+    ...(batch ? ['-batch'] : []),
+  ];
   const words = [...flags, ...[...SETTINGS, ...commands].flatMap((command) => ['-ex', command]), kernelPath];
   const child = spawn(gdb, words, { cwd: directory, env: { ...process.env, ...env }, stdio: 'inherit' });
   // The terminal sends Ctrl-C to gdb as well, where it means "stop the machine".

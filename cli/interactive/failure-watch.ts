@@ -1,4 +1,4 @@
-// Explains a panic, a hang or a missing program while a person is at the console.
+// Explains a panic, a hang, a killed command or a missing program while a person is at the console.
 import { Mode } from '../../core/cpu/privileged.js';
 import { symbolAt } from '../../core/elf/symbols.js';
 import type { Machine } from '../../core/machine.js';
@@ -12,6 +12,7 @@ import { Program } from '../../grade/diagnose/program.js';
 import type { Notify } from '../../grade/host/notify.js';
 import type { Recorder } from '../../grade/run/recording/recorder.js';
 import { explainTypedSetup } from '../host/failures.js';
+import { CommandKills } from './command-kills.js';
 
 export type Trouble = 'panicked' | 'hung';
 
@@ -20,16 +21,18 @@ export interface FailureWatchOptions {
   system: System;
   recorder: Recorder;
   notify: Notify;
-  /** Gets each panic and hang once. */
-  onFailure(trouble: Trouble, explanation: Explanation): void;
+  /** Gets each failure once. `summary` says in a few words what happened. */
+  onFailure(summary: string, explanation: Explanation): void;
 }
 
 const NEWLINE = 10;
 const LONGEST_LINE = 200;
 /** About twice the longest system call of a course kernel. */
 const STALLED_STEPS = 2e9;
+const STALLED_SECONDS = 3;
 /** The variable that a reader of the console sleeps on, in the course's kernel and in ours. */
 const CONSOLE_CHANNEL = /^(cons|readers$)/;
+const PROMPT = '$ ';
 const CRASHES: readonly Explanation['kind'][] = ['panic', 'kernel-fault', 'double-free'];
 
 export class FailureWatch {
@@ -38,6 +41,7 @@ export class FailureWatch {
   private readonly diagnoser: Diagnoser;
   private readonly kernel: Program;
   private readonly table: ProcessTable | undefined;
+  private readonly kills: CommandKills | undefined;
   private readonly told = new Set<string>();
   private line = '';
   private lines: string[] = [];
@@ -55,6 +59,7 @@ export class FailureWatch {
     this.diagnoser = new Diagnoser(machine, { disk: options.system.disk, log: options.recorder.log });
     this.kernel = Program.of(machine.options.kernel);
     this.table = ProcessTable.find(machine, this.kernel);
+    this.kills = this.table && new CommandKills(machine, this.table);
     machine.onOutput.add((byte) => this.printed(byte));
     machine.onInput.add(({ type }) => {
       if (type !== 'clock') this.isWaiting = false;
@@ -70,6 +75,7 @@ export class FailureWatch {
   /** Call it a few times a second, between runs of the machine. */
   check(): void {
     this.explainNewLines();
+    if (this.line.includes(PROMPT) && this.kills?.take()) this.explainKill();
     const isStuck = this.diagnoser.isStuck();
     const isInKernelLoop = this.isStalledInKernel();
     if (!isStuck && !isInKernelLoop) return;
@@ -97,6 +103,11 @@ export class FailureWatch {
     notify(formatExplanation(found));
   }
 
+  private explainKill(): void {
+    const explanation = this.diagnoser.explain({ hung: false });
+    if (explanation) this.options.onFailure('the kernel killed a process', explanation);
+  }
+
   /** A user program may compute for as long as it likes. The kernel may not. */
   private isStalledInKernel(): boolean {
     const { machine, diagnoser } = this;
@@ -104,7 +115,8 @@ export class FailureWatch {
       this.lastProgress = machine.steps;
     }
     const isBusy = machine.harts.some((hart) => machine.activityOf(hart) === 'running');
-    return this.table !== undefined && isBusy && machine.steps - this.lastProgress >= STALLED_STEPS;
+    const isLong = machine.steps - this.lastProgress >= STALLED_STEPS && diagnoser.quietSeconds >= STALLED_SECONDS;
+    return this.table !== undefined && isBusy && isLong;
   }
 
   /** Whether the machine is still only because the shell, or a program such as `cat`, is reading the console. */
@@ -127,6 +139,6 @@ export class FailureWatch {
     // A program can print the word "panic" too.
     if (!hasPanicked && !isInKernelLoop && this.awaitsKeys()) return;
     this.trouble = hasPanicked ? 'panicked' : 'hung';
-    this.options.onFailure(this.trouble, explanation);
+    this.options.onFailure(`xv6 has ${this.trouble}`, explanation);
   }
 }

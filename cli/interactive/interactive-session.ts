@@ -140,13 +140,13 @@ export class InteractiveSession {
   private watchForFailures(system: System, recorder: Recorder): void {
     const { checkout } = this;
     const notify = (text: string): void => this.onNotice.emit(text);
-    const onFailure = (trouble: Trouble, explanation: Explanation): void => {
-      const [summary, text] = [`xv6 has ${trouble}`, formatExplanation(explanation)];
+    const onFailure = (summary: string, explanation: Explanation): void => {
+      const text = formatExplanation(explanation);
       const failure = { at: explanation.step ?? this.machine.steps, summary, explanation: text };
       const path = keepFailure(checkout, 'qemu', recorder.serialise(failure), notify);
       if (this.recording) this.recording.failure = failure;
       this.trace?.flush({ unfinished: true });
-      this.afterOutput(() => notify(`${summary}. Ctrl-A x quits.\n\n${text}\n\n${nextStep(path)}`));
+      this.afterOutput(() => notify(`${summary}\n\n${text}\n\n${nextStep(path)} (Ctrl-A x quits here)`));
     };
     const failures = new FailureWatch(this.machine, { checkout, system, recorder, notify, onFailure });
     this.failures = failures;

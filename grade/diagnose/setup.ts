@@ -7,7 +7,8 @@ import { Program } from './program.js';
 import { systemCallNames } from './system-calls.js';
 import { A7 } from './trap-record.js';
 
-const EXEC_FAILED = /^(?:\$ )*exec ([\w.-]+) failed$/;
+/** The shell's message, perhaps after keys that were typed ahead. A test's own starts with its name and a colon. */
+const EXEC_FAILED = /(?<!: )exec ([\w.-]+) failed$/;
 const UNKNOWN_CALL = /\d+ ([\w.-]+): unknown sys call (\d+)$/;
 
 const setup = (summary: string, notes: string[]): Explanation => ({

@@ -1,9 +1,7 @@
 // `xv6lab debug`: plays a recording up to its failure, and starts gdb on it in the same terminal.
-import { PROGRAM_FOLDER } from '../../../grade/deep/catalog.js';
 import { readUserFile } from '../../../grade/host/files.js';
 import { plainText } from '../../../grade/host/terminal-filter.js';
 import { decodeRecording } from '../../../grade/run/recording/recording-format.js';
-import { gdbQuote } from '../../host/gdb-files.js';
 import { GuestPrinter } from '../../host/guest-printer.js';
 import { tell } from '../../host/options.js';
 import { findGdb, runGdb } from '../../host/run-gdb.js';
@@ -14,7 +12,6 @@ import { chooseRecording, editedSince } from './choose-recording.js';
 
 const CONSOLE_LINES = 6;
 const NAMES_SHOWN = 4;
-const FRAMES_SHOWN = 12;
 
 const ADVICE =
   'In gdb, up and print look around. To go back in time, set a break or a watch -l, and then reverse-continue.';
@@ -36,7 +33,7 @@ export async function debug(given: string | undefined, flags: LaunchFlags): Prom
   const server = new RecordingServer(recording, { user, quit: () => {} });
   const printed: number[] = [];
   const stopCollecting = server.gdb.onOutput.add((byte) => printed.push(byte));
-  const { kernelPath, commands, program } = await server.playToFailure();
+  const { kernelPath, scriptFor, program } = await server.playToFailure();
   stopCollecting();
 
   const printer = new GuestPrinter();
@@ -51,15 +48,8 @@ export async function debug(given: string | undefined, flags: LaunchFlags): Prom
   tell(ADVICE);
 
   const { command: attach } = await server.gdb.listen({ transport: 'tcp', port: 0 });
-  const showSources = `directory ${gdbQuote(PROGRAM_FOLDER)}`;
-  const start = [showSources, ...commands.load, attach, ...commands.select, `backtrace ${FRAMES_SHOWN}`];
-  const code = await runGdb({
-    gdb,
-    kernelPath,
-    directory: checkout.directory,
-    commands: [...start, ...(flags.ex ?? [])],
-    batch: flags.batch,
-  });
+  const commands = [`source ${scriptFor(attach)}`, ...(flags.ex ?? [])];
+  const code = await runGdb({ gdb, kernelPath, directory: checkout.directory, commands, batch: flags.batch });
   server.gdb.close();
   await printer.finish();
   return code;

@@ -7,17 +7,17 @@ import { UserError } from '../../../core/errors.js';
 import { type Address, formatAddress, LOOPBACK, parseAddress } from '../../../gdbstub/transports/address.js';
 import { parseWebSocketUrl } from '../../../gdbstub/transports/bridge.js';
 import { TOKEN_VARIABLE } from '../../../gdbstub/transports/endpoint.js';
-import type { Checkout } from '../../../grade/checkout/checkout.js';
+import { type Checkout, describeCheckout, findCheckout } from '../../../grade/checkout/checkout.js';
 import { readUserFile } from '../../../grade/host/files.js';
 import { PACKAGE_ROOT } from '../../../grade/host/package.js';
 import { shellQuote } from '../../../grade/host/shell-quote.js';
 import { GdbFiles } from '../../host/gdb-files.js';
 import type { ClientOptions } from '../../host/gdb-options.js';
-import { prepareCheckout } from '../../host/options.js';
+import { tell } from '../../host/options.js';
 import { findGdb, runGdb } from '../../host/run-gdb.js';
 import { chooseToken } from '../../host/websocket-settings.js';
 import { type LaunchFlags, programName } from './launch-flags.js';
-import { checkKernel, checkProgram } from './stale-symbols.js';
+import { addFreshProgram, dropStaleKernel } from './stale-symbols.js';
 
 export interface LaunchOptions extends ClientOptions, LaunchFlags {
   target: string;
@@ -58,18 +58,19 @@ function readProgram({ directory }: Checkout, name: string): Uint8Array {
 /** Resolves to gdb's exit code. */
 export async function launchGdb(directory: string | undefined, options: LaunchOptions): Promise<number> {
   // A build now could give symbols that are not those of the running kernel.
-  const checkout = await prepareCheckout(directory, { build: false });
+  const checkout = findCheckout(directory);
+  tell(`using ${describeCheckout(checkout)}`);
   const { kernelPath } = checkout;
   if (!existsSync(kernelPath)) throw new UserError('the kernel is not built; start xv6lab qemu-gdb first');
   const gdb = findGdb(options.gdb);
   const user = options.user === undefined ? undefined : programName(options.user);
-  const checks = [...(user === undefined ? [] : checkProgram(user, readProgram(checkout, user))), ...checkKernel()];
   const files = new GdbFiles();
+  const addProgram = user === undefined ? [] : [addFreshProgram(files, user, readProgram(checkout, user))];
   const commands = [
-    ...files.addTrampoline(readUserFile('the kernel', kernelPath)),
-    ...(user === undefined ? [] : [`add-symbol-file user/_${user}`]),
     `target remote ${await remoteFor(options)}`,
-    `source ${files.write('check-symbols.gdb', `${checks.join('\n')}\n`)}`,
+    ...dropStaleKernel(files),
+    ...addProgram,
+    ...files.addTrampoline(readUserFile('the kernel', kernelPath)),
     ...(options.ex ?? []),
   ];
   const env = { [TOKEN_VARIABLE]: chooseToken(options.token) };

@@ -3,14 +3,14 @@ import { UserError } from '../../../core/errors.js';
 import type { Machine } from '../../../core/machine.js';
 import { Runner } from '../../../core/runner.js';
 import { GdbServer } from '../../../gdbstub/index.js';
+import { PROGRAM_FOLDER, PROGRAM_NAME } from '../../../grade/deep/catalog.js';
 import { readDiskFile } from '../../../grade/diagnose/disk-files.js';
-import { NO_SLOT, ProcessTable } from '../../../grade/diagnose/process-table.js';
-import { Program } from '../../../grade/diagnose/program.js';
 import { machineOf } from '../../../grade/run/recording/player.js';
 import type { Recording } from '../../../grade/run/recording/recording-format.js';
 import { JobThreads } from '../../../grade/run/worker-thread.js';
 import { nodeLoop } from '../../host/event-loop.js';
-import { GdbFiles } from '../../host/gdb-files.js';
+import { GdbFiles, gdbQuote } from '../../host/gdb-files.js';
+import { findFailureSite } from './failure-site.js';
 
 export interface RecordingServerOptions {
   /** The user program whose symbols are wanted. By default, the one that was running at the failure. */
@@ -22,8 +22,8 @@ export interface RecordingServerOptions {
 /** What gdb needs. The files come from the recording, since the checkout may have been rebuilt, or be elsewhere. */
 export interface GdbSetup {
   kernelPath: string;
-  /** `load` comes before attaching, and `select` after. */
-  commands: { load: string[]; select: string[] };
+  /** Writes the script that loads the other symbols, attaches with this command and shows the stack. Gives its path. */
+  scriptFor(attach: string): string;
   /** The user program whose symbols are loaded. */
   program: string | undefined;
 }
@@ -53,19 +53,18 @@ export class RecordingServer {
     const checked = new JobThreads<Recording, void>('grade/run/recording/replay-thread.js').run(recording);
     await Promise.all([this.gdb.play(recording, this.stopAt), checked]);
 
-    const { name, hart } = this.failingProcess();
-    const program = this.options.user ?? name;
+    const site = findFailureSite(this.machine, this.stopAt < recording.steps);
+    const program = this.options.user ?? site.program;
     const executable = program === undefined ? undefined : this.fileNamed(program);
     const files = new GdbFiles();
+    const load = [
+      ...files.addTrampoline(recording.kernel),
+      ...(executable ? [files.addSymbols('program', executable)] : []),
+      ...(program === PROGRAM_NAME ? [`directory ${gdbQuote(PROGRAM_FOLDER)}`] : []),
+    ];
     return {
       kernelPath: files.write('kernel', recording.kernel),
-      commands: {
-        load: [
-          ...files.addTrampoline(recording.kernel),
-          ...(executable ? [files.addSymbols('program', executable)] : []),
-        ],
-        select: hart === undefined || hart === this.machine.currentHart.id ? [] : [`thread ${hart + 1}`],
-      },
+      scriptFor: (attach) => files.writeScript([...load, attach, ...site.commands]),
       program: executable && program,
     };
   }
@@ -73,19 +72,5 @@ export class RecordingServer {
   private fileNamed(name: string): Uint8Array | undefined {
     const found = this.recording.disks.map((disk) => disk && readDiskFile(disk, name));
     return found.find((file) => file instanceof Uint8Array);
-  }
-
-  /** A failure at one instruction is that of the process which ran it. In a hang, the youngest is the best guess. */
-  private failingProcess(): { name?: string; hart?: number } {
-    const { machine, recording } = this;
-    const table = ProcessTable.find(machine, Program.of(recording.kernel));
-    if (!table) return {};
-    const isAtOneInstruction = this.stopAt < recording.steps;
-    const current = table.slotOn(machine.currentHart.id);
-    if (isAtOneInstruction && current !== NO_SLOT) return { name: table.processIn(current).name };
-    const isOnHart = (slot: number): number => Number(machine.harts.some(({ id }) => table.slotOn(id) === slot));
-    const [chosen] = table.living().sort((a, b) => isOnHart(b.slot) - isOnHart(a.slot) || b.pid - a.pid);
-    const hart = machine.harts.find(({ id }) => table.slotOn(id) === chosen?.slot);
-    return { name: chosen?.name, hart: isAtOneInstruction ? undefined : hart?.id };
   }
 }

@@ -14,13 +14,13 @@ export async function waitForGdb(recording: Recording, options: GdbOptions): Pro
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, quit);
   const server = new RecordingServer(recording, { quit });
   server.gdb.onOutput.add((byte) => printer.add(byte));
-  const { kernelPath, commands } = await server.playToFailure().finally(() => printer.finish());
+  const { kernelPath, scriptFor } = await server.playToFailure().finally(() => printer.finish());
 
   const lines: string[] = [];
   for (const endpoint of endpoints) {
-    const { command: attach } = await server.gdb.listen(endpoint);
-    const script = ['set confirm off', ...commands.load, attach, ...commands.select];
-    lines.push(`  ${commandToPaste('gdb-multiarch', '-nx', kernelPath, ...script.flatMap((line) => ['-ex', line]))}\n`);
+    const { address, command: attach } = await server.gdb.listen(endpoint);
+    lines.push(`  # through ${address}\n`);
+    lines.push(`  ${commandToPaste('gdb-multiarch', '-nx', kernelPath, '-x', scriptFor(attach))}\n`);
   }
   const { failure } = recording;
   const where = failure ? `where ${plainText(failure.summary)}` : 'the end of the recording';
