@@ -1,4 +1,5 @@
-// Reads what a loader needs from a 64-bit RISC-V ELF executable.
+// Reads what a loader needs from a 64-bit RISC-V ELF executable (ELF gABI, chapter 4: "ELF Header", and
+// chapter 5: "Program Header").
 import { viewOf } from '../bytes.js';
 import { UserError } from '../errors.js';
 

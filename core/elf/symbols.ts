@@ -1,4 +1,5 @@
-// The sections and symbols of a 64-bit little-endian ELF file. Damaged or missing parts are left out, not refused.
+// The sections and symbols of a 64-bit little-endian ELF file (ELF gABI, chapter 4: "Sections", "String Table",
+// "Symbol Table"). Damaged or missing parts are left out, not refused.
 import { viewOf } from '../bytes.js';
 
 export interface Section {

@@ -1,6 +1,8 @@
 // What an ELF file tells about the code in it. Each kind of debug info is read when first needed, and may be absent.
 
+import zlib from 'node:zlib';
 import { RA } from '../../core/cpu/state.js';
+import { DebugSections, type Decompressors } from '../../core/elf/debug-sections.js';
 import { CallFrames, type FrameRule } from '../../core/elf/dwarf/call-frames.js';
 import { readEntries } from '../../core/elf/dwarf/entries.js';
 import { readInlinedCalls } from '../../core/elf/dwarf/inlined-calls.js';
@@ -16,6 +18,14 @@ import { hexAddress } from './explanation-text.js';
 
 const SHF_ALLOC = 2;
 const SHF_EXECINSTR = 4;
+
+/** Node has zstd from version 22.15. */
+const { zstdDecompressSync } = zlib as { zstdDecompressSync?: typeof zlib.inflateSync };
+
+const DECOMPRESSORS: Decompressors = {
+  zlib: (packed, size) => zlib.inflateSync(packed, { maxOutputLength: size }),
+  zstd: zstdDecompressSync && ((packed, size) => zstdDecompressSync(packed, { maxOutputLength: size })),
+};
 
 function lazy<T>(make: () => T): () => T {
   let value: T | undefined;
@@ -34,16 +44,20 @@ export class Program {
 
   readonly symbols: readonly ElfSymbol[];
   private readonly sections: readonly Section[];
-  private readonly section: Sections = (wanted) =>
-    this.sections.find(({ name }) => name === wanted)?.bytes ?? new Uint8Array();
+  private readonly debugSections: DebugSections;
+  private readonly section: Sections = (name) => this.debugSections.read(name);
   private readonly lines = lazy(() => new LineTable(this.section));
   private readonly entries = lazy(() => readEntries(this.section));
-  private readonly callFrames = lazy(() => new CallFrames(this.section));
+  private readonly callFrames = lazy(() => {
+    const ehFrame = this.sections.find(({ name }) => name === '.eh_frame');
+    return new CallFrames(this.section, Number(ehFrame?.address ?? 0));
+  });
   private readonly inlinedCalls = lazy(() => readInlinedCalls(this.entries(), this.lines()));
   readonly variables: () => readonly Place[] = lazy(() => readVariables(this.entries()));
 
   private constructor(file: Uint8Array) {
     this.sections = readSections(file);
+    this.debugSections = new DebugSections(this.sections, DECOMPRESSORS);
     this.symbols = readSymbols(file);
   }
 
@@ -56,6 +70,20 @@ export class Program {
 
   get hasLines(): boolean {
     return this.section('.debug_line').length > 0;
+  }
+
+  /** If its debug info is missing or cannot be read: the rest of a sentence about the file, and then the mend. */
+  get lostDetail(): string | undefined {
+    const [hasLines, hasVariables] = [this.hasLines, this.variables().length > 0];
+    const { failures } = this.debugSections;
+    if (failures.has('zstd')) {
+      return 'has debug info that is compressed with zstd, which needs Node 22.15 or later. Or link it with -gz=zlib';
+    }
+    if (failures.size > 0) return 'has compressed debug info that is damaged. Build it again';
+    if (!hasLines) return 'has no debug info. Build it with -ggdb';
+    return hasVariables
+      ? undefined
+      : 'has lines but no variables in its debug info. Build it with -ggdb, without -g1 or -gsplit-dwarf';
   }
 
   symbolNamed(name: string): ElfSymbol | undefined {

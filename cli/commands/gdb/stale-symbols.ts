@@ -6,7 +6,7 @@ import { DIGEST_LABEL } from '../../interactive/program-digest.js';
 const warn = (text: string): string =>
   `echo xv6lab: ${text}\\nxv6lab: to debug the new build, quit the emulator and start it again.\\n`;
 
-const usePhysicalAddresses = (on: number): string => `pipe maintenance packet Qqemu.PhyMemMode:${on} | cat > /dev/null`;
+const setPhysicalMode = (on: number): string => `pipe maintenance packet Qqemu.PhyMemMode:${on} | cat > /dev/null`;
 
 /** Compares the kernel's code and constants with the machine's memory, so it works with any emulator. */
 export function dropStaleKernel(files: GdbFiles): string[] {
@@ -18,7 +18,7 @@ export function dropStaleKernel(files: GdbFiles): string[] {
     'end',
   ]);
   // The hart may be in a user program, whose address space has no kernel in it.
-  return [usePhysicalAddresses(1), `source ${check}`, usePhysicalAddresses(0)];
+  return [setPhysicalMode(1), `source ${check}`, setPhysicalMode(0)];
 }
 
 /** Only `xv6lab qemu-gdb` can say what is on its disk; other emulators are trusted. `name` must need no quoting. */

@@ -1,5 +1,5 @@
-// `.debug_line`, versions 2 to 5: which source line each instruction came from.
-import { readForm, type UnitHeader, type Value } from './forms.js';
+// `.debug_line`, versions 2 to 5: which source line each instruction came from (DWARF 5, section 6.2).
+import { readForm, type UnitHeader } from './forms.js';
 import { forEachUnit, type Reader, type Sections } from './reader.js';
 
 export interface SourceLine {
@@ -53,7 +53,9 @@ export class LineTable {
     const [lineBase, lineRange, opcodeBase] = [reader.signedByte(), reader.byte(), reader.byte()];
     const operandCounts = reader.block(opcodeBase - 1);
     const files =
-      version >= 5 ? readDescribedFiles(reader, { sections, offset, version, addressSize }) : readPlainFiles(reader);
+      version >= 5
+        ? readDescribedFiles(reader, { sections, offset, version, addressSize, offsetSize: reader.offsetSize })
+        : readPlainFiles(reader);
     this.filesByUnit.set(offset, files);
     if (lineRange === 0) return;
 
@@ -107,7 +109,7 @@ function readPlainFiles(reader: Reader): string[] {
 }
 
 function readDescribedFiles(reader: Reader, unit: UnitHeader): string[] {
-  const readList = (): Map<number, Value>[] => {
+  const readList = (): Map<number, unknown>[] => {
     const layout = Array.from({ length: reader.byte() }, () => [reader.uleb(), reader.uleb()]);
     const length = reader.uleb();
     if (length > reader.bytes.length - reader.at) throw new RangeError('a file list outgrows its unit');

@@ -1,4 +1,5 @@
-// Reads DWARF's basic encodings. Running off the end throws a RangeError, which is how damage shows.
+// Reads DWARF's basic encodings (DWARF 5, section 7.4: unit lengths and offsets, and 7.6: LEB128 numbers). Reading past
+// the end throws a RangeError, which callers take to mean that the debug info is damaged.
 import { stringAt } from '../symbols.js';
 
 /** A section's bytes by name; empty if the file lacks it. */

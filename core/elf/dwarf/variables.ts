@@ -1,8 +1,9 @@
-// A program's global variables, and the fields and elements inside them.
-import { Attribute, type Entry, Tag } from './entries.js';
+// A program's global variables, and the fields and elements inside them (DWARF 5, sections 4.1, 5.5 and 5.7).
+import { Attribute, type Entry, indexedAddress, Tag } from './entries.js';
 import { Reader, unlessDamaged } from './reader.js';
 
 const OP_ADDR = 0x03;
+const OP_ADDRX = 0xa1;
 const OP_PLUS_UCONST = 0x23;
 const ALIASES: readonly number[] = [Tag.TYPEDEF, Tag.CONST, Tag.VOLATILE];
 /** Damaged types may contain themselves. */
@@ -109,7 +110,10 @@ export class Place {
 export function readVariables(entries: readonly Entry[]): Place[] {
   return entries.flatMap((entry) => {
     if (entry.tag !== Tag.VARIABLE || !entry.name) return [];
-    const address = soleOperand(entry.values.get(Attribute.LOCATION), OP_ADDR, (reader) => reader.unsigned(8));
+    const location = entry.values.get(Attribute.LOCATION);
+    const address =
+      soleOperand(location, OP_ADDR, (reader) => reader.unsigned(8)) ??
+      soleOperand(location, OP_ADDRX, (reader) => indexedAddress(entry.unit, reader.uleb()));
     return address === undefined ? [] : [new Place(entry.name, address, entry.type)];
   });
 }
