@@ -62,7 +62,7 @@ export class BatchGrading {
     const { name, time, markedLate, sideFiles } = submission;
     const plain: BatchAttempt = { name, time, markedLate, sideFiles, notes: [], hasDiff: false };
     const versions = await openSubmission(submission.paths, { ...this.options.choice, deadline }).catch((error) =>
-      this.store(plain, '', outcomeOfFailure(error)),
+      this.storeUnreadable(plain, outcomeOfFailure(error)),
     );
     if (!versions) return [plain];
     this.total += versions.length - 1;
@@ -84,13 +84,10 @@ export class BatchGrading {
   }
 
   private async queue(attempt: BatchAttempt, { tree, ...origin }: Version): Promise<void> {
-    const { out } = this.options;
-    const { name } = attempt;
     const content = digestOfTree(tree);
     await this.keepDiff(attempt, tree, content);
     const fingerprint = this.fingerprintOf(content);
-    const earlier = await readResult(resultFolderOf(out, name));
-    if (earlier && stillStands(earlier, fingerprint)) return this.finish(attempt, earlier, true);
+    if (await this.keepEarlier(attempt, fingerprint)) return;
     const packed = join(this.scratch, `${this.running.length}.tar.gz`);
     await writeFile(packed, packTree(tree));
     this.running.push(this.grade(attempt, fingerprint, packed, origin).catch((error) => this.failure.abort(error)));
@@ -126,6 +123,20 @@ export class BatchGrading {
     if (readTextIfThere(path)?.startsWith(heading)) return;
     await mkdir(dirname(path), { recursive: true });
     await writeDurably(path, heading + diffAgainst(starter, tree));
+  }
+
+  /** With no sources to make a fingerprint of, the reason stands in for them. */
+  private async storeUnreadable(attempt: BatchAttempt, outcome: Outcome): Promise<void> {
+    const fingerprint = this.fingerprintOf(`${outcome.message}`);
+    if (!(await this.keepEarlier(attempt, fingerprint))) await this.store(attempt, fingerprint, outcome);
+  }
+
+  /** Resolves to whether an earlier run's result still stands. */
+  private async keepEarlier(attempt: BatchAttempt, fingerprint: string): Promise<boolean> {
+    const earlier = await readResult(resultFolderOf(this.options.out, attempt.name));
+    if (!earlier || !stillStands(earlier, fingerprint)) return false;
+    this.finish(attempt, earlier, true);
+    return true;
   }
 
   private async store(attempt: BatchAttempt, fingerprint: string, outcome: Outcome): Promise<void> {

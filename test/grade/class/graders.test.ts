@@ -1,4 +1,5 @@
 import { Worker } from 'bullmq';
+import { Redis } from 'ioredis';
 import { afterAll, expect, it } from 'vitest';
 import { gradesCsv } from '../../../grade/class/grades-csv.js';
 import { makeJob } from '../../../grade/class/job.js';
@@ -8,6 +9,7 @@ import { RedisGrader } from '../../../grade/class/queue/redis-grader.js';
 import { packTree } from '../../../grade/class/source/archive.js';
 import { summarize } from '../../../grade/class/summary.js';
 import { freePort } from '../../../grade/host/free-port.js';
+import { makeReport, testResult } from '../../../grade/report/report.js';
 import { Workspace } from './processes.js';
 import { RUBRIC, rowsOf, tiny } from './submissions.js';
 
@@ -38,6 +40,33 @@ it("does the same for a worker's failures", async () => {
   const grader = new RedisGrader(url, () => {});
   expect(await outcomesOf(grader, async () => job)).toEqual([{ status: 'error', message: 'try 3', files: [] }]);
   await Promise.all([worker.close(), grader.close()]);
+});
+
+it('leaves no copy of a result in Redis, even after Redis has lost its settings', async () => {
+  const port = await freePort();
+  const { url } = await space.redis(port);
+  const outcome = { status: 'refused', files: [{ name: 'xv6.out', base64: 'x'.repeat(100_000) }] };
+  const worker = new Worker(QUEUE_NAME, async () => outcome, { connection: { host: '127.0.0.1', port } });
+  const [grader, redis] = [new RedisGrader(url, () => {}), new Redis(url)];
+  for (const round of [1, 2]) {
+    const ids = Array.from({ length: 10 }, (_, index) => `job-${round}-${index}`);
+    await Promise.all(ids.map((id) => grader.grade({ id, load: async () => job, store: async () => {} })));
+    const sizes = await Promise.all((await redis.keys('*')).map((key) => redis.memory('USAGE', key, 'SAMPLES', 0)));
+    expect(sizes.reduce((sum, size) => sum + size, 0)).toBeLessThan(50_000);
+    await redis.flushall();
+  }
+  redis.disconnect();
+  await Promise.all([worker.close(), grader.close()]);
+});
+
+it('gives every test a column, as far as a spreadsheet has columns', () => {
+  const rowOf = (prefix, count) => {
+    const tests = Array.from({ length: count }, (_, index) => testResult({ name: `${prefix}${index}`, points: 1 }));
+    return { cells: [prefix], attempt: { summary: summarize({ status: 'graded', report: makeReport('r', tests) }) } };
+  };
+  const [flood, ada] = rowsOf(gradesCsv(['name'], [rowOf('flood', 16_000), rowOf('t', 300), rowOf('t', 300)]));
+  expect(ada).toMatchObject({ t0: '1', t299: '1', note: '' });
+  expect(flood.note).toBe('300 of its tests have no column');
 });
 
 it('refuses a Redis that evicts, a wrong password and a bad address, and never prints the password', async () => {

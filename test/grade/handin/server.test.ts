@@ -1,5 +1,7 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { afterEach, beforeEach, expect, it } from 'vitest';
+import { makePolicy } from '../../../grade/class/deadline/policy.js';
 import { packTree } from '../../../grade/class/source/archive.js';
 import { MEGABYTE } from '../../../grade/class/submission-limits.js';
 import { fetchStatus, KeyRejected, upload } from '../../../grade/handin/client.js';
@@ -8,7 +10,7 @@ import { issueKeys } from '../../../grade/handin/keys.js';
 import { createServer, REQUESTS_PER_MINUTE } from '../../../grade/handin/server.js';
 import { digest } from '../../../grade/host/digest.js';
 import { makeReport, testResult } from '../../../grade/report/report.js';
-import { Workspace } from '../class/processes.js';
+import { until, Workspace } from '../class/processes.js';
 import { rowsOf, tiny } from '../class/submissions.js';
 
 const ROSTER = [{ id: 'ada', name: '=Ada' }, { id: '../bob' }, { id: 'cy' }];
@@ -31,17 +33,18 @@ afterEach(async () => {
 });
 
 /** The test stands in for the grader, and so decides when each result comes. */
-async function serve({ roster = ROSTER, plan = {} } = {}) {
+async function serve({ roster = ROSTER, plan = {}, policy = undefined } = {}) {
   const tasks = [];
   const grader = { grade: async (task) => void tasks.push(task), close: async () => {} };
   const notify = () => {};
-  const course = await Course.open({ folder: space.folder, roster, plan, grader, notify });
+  const course = await Course.open({ folder: space.folder, roster, plan, policy, grader, notify });
   const uploads = { maxBytes: MEGABYTE, perHour: 3 };
   const server = await createServer({
     course,
     keys: await issueKeys(space.folder, roster),
     uploads,
     behindProxy: false,
+    graceMs: 0,
     notify,
   });
   servers.push(server);
@@ -129,4 +132,69 @@ it('limits the requests from one address', async () => {
   const statuses = [];
   for (let count = 0; count <= REQUESTS_PER_MINUTE; count++) statuses.push((await server.inject('/status')).statusCode);
   expect(statuses.slice(-2)).toEqual([401, 429]);
+});
+
+it("keeps a student's key and hand-ins when the letter case of the id changes", async () => {
+  const first = await serve();
+  await first.send(first.ada);
+  await first.tasks[0].store(scored(1));
+  const second = await serve({ roster: [{ id: 'ADA' }, { id: 'bob' }] });
+  expect([second.ada, second.tasks]).toEqual([first.ada, []]);
+  expect(await fetchStatus(second.url, first.ada)).toMatchObject({ student: 'ADA', result: { report: { score: 1 } } });
+  expect((await second.send(first.ada)).number).toBe(2);
+  expect(readdirSync(space.path('submissions'))).toEqual(['ada']);
+});
+
+it('joins the hand-ins and keys that a store has under two spellings of one id', async () => {
+  const first = await serve();
+  await first.send(first.ada);
+  cpSync(space.path('submissions/ada'), space.path('submissions/Ada'), { recursive: true });
+  const keys = JSON.parse(readFileSync(space.path('keys.json'), 'utf8'));
+  keys.students.push({ id: 'Ada', key: 'k'.repeat(32) });
+  writeFileSync(space.path('keys.json'), JSON.stringify(keys));
+  expect((await (await serve()).send('k'.repeat(32))).number).toBe(3);
+  expect((await fetchStatus((await serve()).url, first.ada)).receipt.number).toBe(3);
+});
+
+it('ends although an upload has stalled, and keeps nothing of it', async () => {
+  const { server, url } = await serve();
+  const socket = connect(Number(url.port), url.hostname).on('error', () => {});
+  const head =
+    'POST /upload HTTP/1.1\r\nHost: x\r\nContent-Type: multipart/form-data; boundary=b\r\nContent-Length: 9999\r\n\r\n';
+  socket.write(`${head}--b\r\nContent-Disposition: form-data; name="file"; filename="a"\r\n\r\nthe start of a file`);
+  await until(() => readdirSync(space.path('incoming'), { recursive: true }).length === 2);
+  await server.close();
+  await until(() => readdirSync(space.path('incoming')).length === 0);
+  expect(readdirSync(space.path('submissions'))).toEqual([]);
+});
+
+it('counts the hand-in that was on time, and grades nothing again when the policy changes', async () => {
+  const first = await serve();
+  for (const [index, points] of [9, 2].entries()) {
+    await first.send(first.ada);
+    await first.tasks[index].store(scored(points));
+  }
+  for (const [number, receivedAt] of [
+    [1, '2026-01-01T10:00:00Z'],
+    [2, '2026-01-02T10:00:00Z'],
+  ]) {
+    const path = space.path(`submissions/ada/${number}/receipt.json`);
+    writeFileSync(path, JSON.stringify({ ...JSON.parse(readFileSync(path, 'utf8')), receivedAt }));
+  }
+  const under = async (choices, plan = {}) => {
+    const { grades, tasks, url } = await serve({ policy: makePolicy(choices), plan });
+    const [{ handin, score }] = rowsOf(await (await grades(readFileSync(space.path('staff.key'), 'utf8'))).text());
+    return [handin, score, tasks.length, (await fetchStatus(url, first.ada)).counts?.name];
+  };
+  const onTime = { deadline: '2026-01-01 23:59 UTC', latePenalty: '10%/day' };
+  expect(await under({})).toEqual(['2', '2', 0, undefined]);
+  expect(await under(onTime)).toEqual(['1', '9', 0, 'hand-in 1']);
+  expect(await under({ deadline: '2025-12-31 23:59 UTC', latePenalty: '10%/day', count: 'best' })).toEqual([
+    '1',
+    '8.1',
+    0,
+    'hand-in 1',
+  ]);
+  // A new plan makes both results outdated, and either may count.
+  expect((await under(onTime, { seed: 1 })).slice(1, 3)).toEqual(['', 2]);
 });

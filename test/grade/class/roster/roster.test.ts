@@ -58,3 +58,24 @@ it.each([
 ])('explains %j', (text, message) => {
   expect(() => read(text)).toThrow(message);
 });
+
+it.each([
+  [
+    "Canvas's posting row and test student",
+    `Student,ID,SIS User ID,SIS Login ID,Section,Lab (5)\n,,,,,Manual Posting\n  Points Possible,,,,,9\n"Ng, Bo",17,3,bng,A,\n"Alumno, Prueba",18,,${'a1'.repeat(20)},A,\n`,
+    ['bng'],
+  ],
+  [
+    'staff',
+    'Name,SID,Email,Role\nBo,4,b@x.edu,Student\nTia,,t@x.edu,TA\nPat,5,p@x.edu,Instructor\nSam,6,s@x.edu,Student Assistant\n',
+    ['4'],
+  ],
+  ['an empty id column', 'First name,ID number,Email address\nBo,,b@x.edu\nCy,7,c@x.edu\n', ['b@x.edu', '7']],
+  [
+    'students who have not linked GitHub',
+    'identifier,github_username,github_id,name\nBo Ng,bo,1,Bo\nc@x.edu,,,\n',
+    ['Bo Ng', 'c@x.edu'],
+  ],
+])('copes with %s', (_, text, ids) => {
+  expect(read(text).map(({ id }) => id)).toEqual(ids);
+});
