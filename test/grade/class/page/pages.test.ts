@@ -1,6 +1,7 @@
 // The batch's page and the server's pages in a real browser, with markup in everything that a student can write.
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
+import type { Browser } from 'playwright-core';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { runBatch } from '../../../../grade/class/batch.js';
 import { Gradebook } from '../../../../grade/class/roster/gradebook.js';
@@ -47,7 +48,7 @@ const grader = {
 };
 
 const space = new Workspace();
-let browser;
+let browser: Browser;
 beforeAll(async () => {
   browser = await launchChromium();
 });
