@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Command, Option } from 'commander';
+import { classPage, redisMemory } from './class-page.js';
 import { cliffs } from './cliffs.js';
 import { boot, breakpoint, compute, harts, idle, longRun, usertests } from './emulator.js';
 import { coordinator, deep, reverse, terminal, throughput } from './features.js';
@@ -24,6 +25,8 @@ const PARTS = {
   grade,
   throughput,
   coordinator,
+  'class-page': classPage,
+  'redis-memory': redisMemory,
 };
 
 const program = new Command('npm run bench --')
