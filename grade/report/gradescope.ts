@@ -1,6 +1,18 @@
 // A report as the results.json of a Gradescope autograder.
+import { plainText } from '../host/terminal-filter.js';
 import type { Report } from './report.js';
 import { describeDeepChecks, describeFailedRun, firstFailures } from './report-text.js';
+import { studentView } from './student-view.js';
+
+interface GradescopeTest {
+  name: string;
+  score: number;
+  max_score: number;
+  status: 'passed' | 'failed';
+  output: string;
+  /** Only staff see a hidden one. */
+  visibility?: 'hidden';
+}
 
 export interface GradescopeResults {
   score: number;
@@ -9,25 +21,45 @@ export interface GradescopeResults {
   /** Text, so that a guest's words are never taken for markup. */
   output_format: 'text';
   test_output_format: 'text';
-  tests: { name: string; score: number; max_score: number; status: 'passed' | 'failed'; output: string }[];
+  tests: GradescopeTest[];
+}
+
+const AS_TEXT = { output_format: 'text', test_output_format: 'text' } as const;
+
+/** For a submission that could not be graded. Gradescope shows students nothing useful if there is no file. */
+export function ungradedResults(reason: string): GradescopeResults {
+  return { score: 0, output: `This submission was not graded: ${plainText(reason)}`, ...AS_TEXT, tests: [] };
 }
 
 export function toGradescope(report: Report): GradescopeResults {
+  const shown = studentView(report);
   const failures = report.buildError
     ? [`The build failed:\n${report.buildError}`]
-    : firstFailures(report).map(describeFailedRun);
+    : firstFailures(shown).map(describeFailedRun);
+  const tests = report.tests.map(
+    ({ name, score, possible, status, message = '', show }): GradescopeTest => ({
+      ...{ name, score, max_score: possible, status, output: show === 'verdict' ? '' : message },
+      ...(show === 'nothing' && { visibility: 'hidden' }),
+    }),
+  );
+  const flags = report.flags?.join('\n');
+  if (flags)
+    tests.push({
+      name: 'Flags for staff',
+      score: 0,
+      max_score: 0,
+      status: 'failed',
+      output: flags,
+      visibility: 'hidden',
+    });
+  const notes = report.host?.notes.map((note) => `Note: ${note}`) ?? [];
   return {
     score: report.score,
     ...(report.host && { execution_time: Math.ceil(report.host.seconds) }),
-    output: [...failures, ...describeDeepChecks(report), `Score: ${report.score}/${report.possible}`].join('\n\n'),
-    output_format: 'text',
-    test_output_format: 'text',
-    tests: report.tests.map(({ name, score, possible, status, message = '' }) => ({
-      name,
-      score,
-      max_score: possible,
-      status,
-      output: message,
-    })),
+    output: [...notes, ...failures, ...describeDeepChecks(shown), `Score: ${shown.score}/${shown.possible}`].join(
+      '\n\n',
+    ),
+    ...AS_TEXT,
+    tests,
   };
 }

@@ -52,6 +52,8 @@ const testSchema = z.strictObject({
   expect: patterns.optional(),
   /** None of these may match. */
   reject: patterns.optional(),
+  /** With a starter, the lines count whoever wrote them. It is for a test of what the kernel prints. */
+  anyWriter: z.boolean().optional(),
   /** Added to the message when the test fails. */
   hint: oneLine.optional(),
 });

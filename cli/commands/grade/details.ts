@@ -31,7 +31,8 @@ export function failureMessages({ tests }: Report): string[] {
 /** Paragraphs. */
 export function reportDetails(report: Report): string[] {
   const runs = firstFailures(report).map((run) => [describeFailedRun(run), ...filesOf(report, run)].join('\n  '));
-  return [...runs, ...describeDeepChecks(report), ...nextDeepStep(report)];
+  const flags = report.flags?.map((flag) => `Flagged: ${flag}`).join('\n');
+  return [...runs, ...describeDeepChecks(report), ...nextDeepStep(report), ...(flags ? [flags] : [])];
 }
 
 export function whereLogsAre({ host }: Report): string | undefined {

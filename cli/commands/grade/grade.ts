@@ -1,9 +1,10 @@
 import { UserError } from '../../../core/errors.js';
 import { type Checkout, findCheckout } from '../../../grade/checkout/checkout.js';
-import { gradeCheckout } from '../../../grade/grade-checkout.js';
+import { findSubmittedCheckout } from '../../../grade/checkout/find-submitted.js';
+import { type GradeOptions, gradeCheckout } from '../../../grade/grade-checkout.js';
 import { writeUserFile } from '../../../grade/host/files.js';
 import type { GradeListener } from '../../../grade/report/grade-events.js';
-import { toGradescope } from '../../../grade/report/gradescope.js';
+import { type GradescopeResults, toGradescope, ungradedResults } from '../../../grade/report/gradescope.js';
 import type { Report } from '../../../grade/report/report.js';
 import { chooseRubric } from '../../../grade/rubric/choose.js';
 import { type CheckoutFlags, tell } from '../../host/options.js';
@@ -14,6 +15,8 @@ import { type WatchRound, watch } from './watch.js';
 export interface GradeFlags extends CheckoutFlags {
   only?: string;
   rubric?: string;
+  starter?: string;
+  protect?: string[];
   seeds?: number;
   jobs?: number;
   deep?: boolean;
@@ -77,29 +80,66 @@ async function chooseView(flags: GradeFlags): Promise<View> {
   return canDraw(flags) ? checklistView() : plainView();
 }
 
-async function gradeAndShow(checkout: Checkout, flags: GradeFlags, round?: WatchRound): Promise<void> {
-  const rubric = flags.rubric === undefined ? undefined : chooseRubric(flags.rubric);
+function chooseCheckout(directory: string | undefined, { gradescope, starter }: GradeFlags): Checkout {
+  if (gradescope !== undefined) return findSubmittedCheckout(directory ?? '.', starter === undefined ? [] : [starter]);
+  const checkout = findCheckout(directory);
+  if (checkout.bundled && starter !== undefined) {
+    throw new UserError('--starter needs a checkout to grade; give its folder');
+  }
+  return checkout;
+}
+
+/** Reads the rubric and the starter, and returns the function that grades by them. */
+async function prepare(checkout: Checkout, flags: GradeFlags): Promise<(options: GradeOptions) => Promise<Report>> {
+  if (flags.starter === undefined && flags.protect === undefined) {
+    const rubric = flags.rubric === undefined ? undefined : chooseRubric(flags.rubric);
+    return (options) => gradeCheckout(checkout, { ...flags, rubric, ...options });
+  }
+  const { makePlan } = await import('../../../grade/class/plan.js');
+  const { gradeWithStarter } = await import('./with-starter.js');
+  const plan = await makePlan(flags, tell);
+  return (options) => gradeWithStarter(checkout, plan, { ...flags, ...options });
+}
+
+function writeResults({ gradescope }: GradeFlags, results: GradescopeResults): void {
+  if (gradescope !== undefined) writeUserFile("Gradescope's results", gradescope, asJson(results));
+}
+
+/** Returns the report, once it has been shown. */
+async function gradeAndShow(checkout: Checkout, flags: GradeFlags, round?: WatchRound): Promise<Report> {
+  const start = await prepare(checkout, flags);
   const view = await chooseView(flags);
   const onEvent: GradeListener = (event) => {
     view.onEvent(event);
     round?.onEvent(event);
   };
   const watching = round && { watching: true, signal: round.signal, onBootReport: view.preview };
-  const report = await gradeCheckout(checkout, { ...flags, rubric, onEvent, ...watching }).finally(() =>
-    view.close?.(),
-  );
-
+  const report = await start({ onEvent, ...watching }).finally(() => view.close?.());
   const logs = whereLogsAre(report);
   if (logs && !report.buildError) tell(logs);
   await new Promise((resolve) => process.stdout.write(view.conclusion(report), resolve));
-  if (flags.gradescope !== undefined)
-    writeUserFile("Gradescope's results", flags.gradescope, asJson(toGradescope(report)));
-  if (report.buildError) throw new UserError(`the build failed; ${logs}\n${report.buildError}`);
+  return report;
+}
+
+function setExitStatus(report: Report): void {
+  if (report.buildError) throw new UserError(`the build failed; ${whereLogsAre(report)}\n${report.buildError}`);
   if (report.tests.some(({ status }) => status === 'failed')) process.exitCode = EXIT_LOST_POINTS;
 }
 
 export async function grade(directory: string | undefined, flags: GradeFlags): Promise<void> {
-  const checkout = findCheckout(directory);
-  if (flags.watch) await watch(checkout, canDraw(flags), (round) => gradeAndShow(checkout, flags, round));
-  else await gradeAndShow(checkout, flags);
+  if (flags.watch) {
+    const checkout = findCheckout(directory);
+    return watch(checkout, canDraw(flags), (round) => gradeAndShow(checkout, flags, round).then(setExitStatus));
+  }
+  // This result stays if the process is killed.
+  writeResults(flags, ungradedResults('grading was stopped before it ended; submit again, or tell the course staff'));
+  let report: Report;
+  try {
+    report = await gradeAndShow(chooseCheckout(directory, flags), flags);
+  } catch (error) {
+    writeResults(flags, ungradedResults((error as Error).message));
+    throw error;
+  }
+  writeResults(flags, toGradescope(report));
+  setExitStatus(report);
 }

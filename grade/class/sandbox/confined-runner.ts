@@ -6,7 +6,7 @@ import { PACKAGE_ROOT } from '../../host/package.js';
 import { type Tree, writeTree } from '../source/tree.js';
 import { SANDBOX_LIMITS, SCRIPT_SECONDS } from '../submission-limits.js';
 import { CHECKOUT_INSIDE, PACKAGE_INSIDE, PATH_INSIDE } from './mounts.js';
-import { runConfined } from './run-confined.js';
+import { type Confinement, runConfined } from './run-confined.js';
 
 const BOOT_FILES = ['kernel/kernel', 'fs.img'];
 const WRAPPERS = '.xv6lab-wrappers';
@@ -41,10 +41,10 @@ const fits = (path: string, pattern: string): boolean =>
   pattern.endsWith('*') ? path.startsWith(pattern.slice(0, -1)) && !path.includes('/') : path === pattern;
 
 /** Each command starts from `sources` afresh. Of all that it makes, only a kernel, a disk and its `products` reach the checkout. */
-export function confinedRunner(sources: Tree, sandbox: boolean): CommandRunner {
+export function confinedRunner(sources: Tree, sandbox: Confinement): CommandRunner {
   return async (command) => {
     const { program, args, cwd, products: asked = [] } = command;
-    const { files, env } = sandbox ? settingInside(sources, command) : { files: sources, env: command.env };
+    const { files, env } = sandbox === true ? settingInside(sources, command) : { files: sources, env: command.env };
     const { exitCode, output, products } = await runConfined(files, {
       words: [program, ...args],
       env,

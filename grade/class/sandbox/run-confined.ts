@@ -2,7 +2,7 @@
 // streams: the command never writes to this machine's files, and nothing that it left behind is ever opened.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { chown, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import type { Duplex, Readable } from 'node:stream';
@@ -13,6 +13,9 @@ import { megabytes, Refusal, SANDBOX_LIMITS, type SandboxLimits } from '../submi
 import { bubblewrapPrefix, HOSTS_DESCRIPTOR, HOSTS_FILE } from './bubblewrap.js';
 import { watchMemory } from './process-tree.js';
 
+/** `true` is the bubblewrap sandbox. Where there can be none, root may name another user to run the command as. */
+export type Confinement = boolean | { uid: number; gid: number };
+
 export interface ConfinedCommand {
   words: string[];
   /** All that it gets besides PATH, HOME and XV6LAB. */
@@ -20,7 +23,7 @@ export interface ConfinedCommand {
   /** Shell patterns of the files to bring back. */
   keep?: string[];
   /** Without a sandbox, only the limits on time, memory and output hold. */
-  sandbox: boolean;
+  sandbox: Confinement;
   limits?: SandboxLimits;
 }
 
@@ -95,11 +98,17 @@ async function supervise(child: ChildProcess, name: string, limits: SandboxLimit
   return { exitCode, output, products };
 }
 
+function prefixFor(sandbox: Confinement, limits: SandboxLimits): string[] {
+  if (typeof sandbox === 'boolean') return sandbox ? bubblewrapPrefix(limits) : [];
+  return ['setpriv', `--reuid=${sandbox.uid}`, `--regid=${sandbox.gid}`, '--clear-groups', '--no-new-privs', '--'];
+}
+
 export async function runConfined(sources: Tree, command: ConfinedCommand): Promise<ConfinedResult> {
   const { words, env = {}, keep = [], sandbox, limits = SANDBOX_LIMITS } = command;
-  const scratch = sandbox ? undefined : await mkdtemp(join(tmpdir(), 'xv6lab-build-'));
+  const scratch = sandbox === true ? undefined : await mkdtemp(join(tmpdir(), 'xv6lab-build-'));
   try {
-    const prefix = sandbox ? bubblewrapPrefix(limits) : [];
+    if (scratch && typeof sandbox === 'object') await chown(scratch, sandbox.uid, sandbox.gid);
+    const prefix = prefixFor(sandbox, limits);
     const settings = Object.entries(env).map(([name, value]) => `${name}=${value}`);
     const [file, ...args] = [...prefix, 'sh', '-c', WRAPPER, 'sh', keep.join(' '), 'env', ...settings, ...words];
     const child = spawn(file, args, {
@@ -109,7 +118,7 @@ export async function runConfined(sources: Tree, command: ConfinedCommand): Prom
         PATH: [process.env.PATH, dirname(process.execPath)].join(delimiter),
         ...(scratch && { HOME: scratch, XV6LAB: PACKAGE_ROOT }),
       },
-      stdio: ['pipe', 'pipe', 'pipe', 'pipe', sandbox ? 'pipe' : 'ignore'],
+      stdio: ['pipe', 'pipe', 'pipe', 'pipe', sandbox === true ? 'pipe' : 'ignore'],
       detached: true,
     });
     const inputs = child.stdio as (Duplex | null)[];

@@ -1,0 +1,123 @@
+// One process of a staff program, and the rule that it is held to: it goes on exactly as it stopped, except for what
+// the system call that it made is meant to change.
+import { PC, REGISTER_NAMES, SP } from '../../../core/cpu/state.js';
+import { hex } from '../../../core/hex.js';
+import type { ExpectedMemory } from './expected-memory.js';
+import type { ProgramImage } from './staff-program.js';
+import { slotValue, type UserSpace } from './user-space.js';
+
+export const A0 = REGISTER_NAMES.indexOf('a0');
+const ECALL_BYTES = 4;
+
+const ALL_REGISTERS = [...REGISTER_NAMES.keys()];
+/** A system call's stub is a function, so its caller relies only on these (RISC-V psABI, "Integer Register Convention"). */
+const KEPT_BY_CALLS = ALL_REGISTERS.filter((slot) => /^(ra|sp|gp|s\d+)$/.test(REGISTER_NAMES[slot]));
+
+/** The address and length of the memory that a call fills in, from its arguments. */
+type Output = (argument: (index: number) => number) => [address: number, length: number];
+
+const CALLS_WITHOUT_OUTPUT =
+  'fork exit kill exec chdir dup getpid sbrk sleep pause uptime open write mknod unlink link mkdir close mmap munmap';
+
+/** A call that is not here may change any writable memory, and may set up a signal handler. */
+const OUTPUTS = new Map<string, Output>([
+  ...CALLS_WITHOUT_OUTPUT.split(' ').map((name): [string, Output] => [name, () => [0, 0]]),
+  ['read', (argument) => [argument(1), argument(2)]],
+  ['wait', (argument) => [argument(0), argument(0) === 0 ? 0 : 4]],
+  ['pipe', (argument) => [argument(0), 8]],
+  ['fstat', (argument) => [argument(1), 24]],
+]);
+
+/** Where and how a process must go on. */
+interface Continuation {
+  pc: number;
+  /** The halves of x0 to x31. */
+  registers: Int32Array;
+  /** The system call that it is waiting for. */
+  call?: string;
+}
+
+export class TestProcess {
+  /** What it has written since its last line end. */
+  unfinishedLine = '';
+  private next: Continuation = { pc: 0, registers: new Int32Array() };
+  /** Functions that it has given to the kernel, as to `sigalarm`, and where the kernel last broke off to call one. */
+  private handlers: readonly number[] = [];
+  private interrupted: Continuation | undefined;
+
+  constructor(
+    readonly image: ProgramImage,
+    readonly memory: ExpectedMemory,
+    readonly isChild = false,
+  ) {}
+
+  get call(): string | undefined {
+    return this.next.call;
+  }
+
+  get nextPc(): number {
+    return this.next.pc;
+  }
+
+  /** An argument of the system call that it is waiting for. */
+  argument = (index: number): number => slotValue(this.next.registers, A0 + index);
+
+  /** The child that the `fork` which it is waiting for may start. */
+  child(): TestProcess {
+    const { unfinishedLine, next, handlers, interrupted } = this;
+    const child = new TestProcess(this.image, this.memory.copy(), true);
+    return Object.assign(child, { unfinishedLine, next, handlers, interrupted });
+  }
+
+  /** It has trapped, with the hart's state in `words`. */
+  stop(space: UserSpace, words: Int32Array, isSystemCall: boolean): void {
+    const pc = slotValue(words, PC);
+    const registers = words.slice(0, 2 * PC);
+    this.next = isSystemCall ? { pc: pc + ECALL_BYTES, registers, call: this.image.callAt(pc) } : { pc, registers };
+    this.memory.accept(space, slotValue(words, SP));
+    if (this.isInUnknownCall) {
+      const functions = [0, 1, 2].map(this.argument).filter((address) => this.image.isFunction(address));
+      this.handlers = [...new Set([...this.handlers, ...functions])];
+    }
+  }
+
+  /** The kernel sends it on from `pc`. Says what is wrong with that, if anything is. */
+  resume(space: UserSpace, words: Int32Array, pc: number): string | undefined {
+    const { next, interrupted, call } = this;
+    if (call === 'exit') return 'was sent on after it called exit';
+    const wrong = differenceFrom(next, words, pc);
+    if (wrong && this.handlers.includes(pc)) this.interrupted = next;
+    else if (wrong && interrupted && this.isInUnknownCall && !differenceFrom(interrupted, words, pc)) {
+      this.interrupted = undefined;
+    } else if (wrong) return wrong;
+
+    const sp = slotValue(words, SP);
+    if (call !== undefined) {
+      const [address, length] = OUTPUTS.get(call)?.(this.argument) ?? [0, Infinity];
+      if (length > 0) this.memory.accept(space, sp, address, address + length);
+    }
+    return this.checkMemory(space, words);
+  }
+
+  checkMemory(space: UserSpace, words: Int32Array): string | undefined {
+    const address = this.memory.findChange(space, slotValue(words, SP));
+    return address === undefined ? undefined : `had its memory at 0x${hex(address)} changed from outside`;
+  }
+
+  private get isInUnknownCall(): boolean {
+    return this.call !== undefined && !OUTPUTS.has(this.call);
+  }
+}
+
+function differenceFrom(
+  { pc, registers, call }: Continuation,
+  words: Int32Array,
+  resumedAt: number,
+): string | undefined {
+  if (resumedAt !== pc)
+    return `was sent on from 0x${hex(BigInt(resumedAt))} when its next instruction was at 0x${hex(pc)}`;
+  const changed = (call === undefined ? ALL_REGISTERS : KEPT_BY_CALLS).find(
+    (slot) => words[2 * slot] !== registers[2 * slot] || words[2 * slot + 1] !== registers[2 * slot + 1],
+  );
+  return changed === undefined ? undefined : `had its register ${REGISTER_NAMES[changed]} changed by the kernel`;
+}
