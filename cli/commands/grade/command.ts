@@ -7,7 +7,10 @@ export function register(program: Command): void {
     .option('--only <TEXT>', 'grade only the tests with TEXT in their names')
     .option('--rubric <FILE>', 'a rubric file, or the name of a built-in one such as mmap-2022')
     .addOption(
-      new Option('--starter <CHECKOUT>', "count only what the staff's test programs in CHECKOUT write").conflicts(['build', 'watch']),
+      new Option('--starter <CHECKOUT>', "count only what the staff's test programs in CHECKOUT write").conflicts([
+        'build',
+        'watch',
+      ]),
     )
     .option('--protect <PATH>', 'one more file or folder to take from the starter; may be repeated', repeated)
     .option('--deep', "also run the checks that the course's tests leave out")
