@@ -43,7 +43,8 @@ export interface Xv6 {
   recording(): Uint8Array;
 }
 
-export interface GradeOptions extends Omit<CheckoutGradeOptions, 'rubric' | 'runner' | 'watching' | 'onBootReport'> {
+export interface GradeOptions
+  extends Omit<CheckoutGradeOptions, 'rubric' | 'runner' | 'notes' | 'staffPrograms' | 'watching' | 'onBootReport'> {
   /** As for `start`. */
   directory?: string;
   /** A rubric, the path of one, or the name of a built-in one. */

@@ -14,6 +14,7 @@ import { readTextIfThere } from './host/files.js';
 import type { GradeListener } from './report/grade-events.js';
 import { BUILD_LOG, keepArtifacts } from './report/keep-artifacts.js';
 import type { Graded, Report } from './report/report.js';
+import { annotate } from './rubric/annotate.js';
 import { builtInRubric } from './rubric/built-in.js';
 import { selectTests } from './rubric/choose.js';
 import type { Rubric } from './rubric/rubric.js';
@@ -30,6 +31,8 @@ export interface GradeOptions extends Omit<GradeSystemOptions, 'files' | 'onBoot
   /** The folder for console logs and recordings. By default the checkout. */
   logs?: string;
   runner?: CommandRunner;
+  /** What the caller has to say about this checkout. They come first among the report's notes. */
+  notes?: readonly string[];
   /** Gets the report of each boot of the rubric as soon as it is there, with its files already written. */
   onBootReport?: (report: Report) => void;
 }
@@ -115,11 +118,14 @@ export async function gradeCheckout(found: Checkout, given: GradeOptions = {}): 
     if (event.type === 'note') notes.push(event.text);
     given.onEvent?.(event);
   };
+  onEvent({ type: 'started', subject: describeCheckout(found) });
+  const checkout = await askMake(found, { ...given, note: (text) => onEvent({ type: 'note', text }) });
+  const rubric = given.rubric ?? builtInRubric(checkout);
   const keep = ({ report, artifacts }: Graded): Report => {
     const folder = given.logs ?? (checkout.bundled ? undefined : checkout.directory);
     const files = keepArtifacts(artifacts, folder, (text) => onEvent({ type: 'note', text }));
     const seconds = Math.round(performance.now() - start) / 1000;
-    return { ...report, host: { directory: checkout.directory, seconds, notes, files } };
+    return { ...annotate(report, rubric), host: { directory: checkout.directory, seconds, notes, files } };
   };
   const { onBootReport } = given;
   const options: Options = {
@@ -127,11 +133,9 @@ export async function gradeCheckout(found: Checkout, given: GradeOptions = {}): 
     onEvent,
     onBootGraded: onBootReport && ((graded) => onBootReport(keep(graded))),
   };
-  onEvent({ type: 'started', subject: describeCheckout(found) });
-  const checkout = await askMake(found, { ...given, note: (text) => onEvent({ type: 'note', text }) });
-  const rubric = given.rubric ?? builtInRubric(checkout);
   const grader = rubric ? rubricGrader(checkout, rubric, options) : scriptGrader(checkout, options);
-  for (const text of courseScriptWarnings(checkout, rubric)) onEvent({ type: 'note', text });
+  const warnings = [...(given.notes ?? []), ...courseScriptWarnings(checkout, rubric)];
+  for (const text of warnings) onEvent({ type: 'note', text });
   const report = keep(await buildAndGrade(checkout, grader, options));
   onEvent({ type: 'finished', report });
   return report;

@@ -10,9 +10,11 @@ import type { DeepProgress } from './deep/deep-result.js';
 import { quoteLine } from './host/one-line.js';
 import type { GradeListener } from './report/grade-events.js';
 import { type Graded, makeReport, type Report, type RunResult, type TestResult, testResult } from './report/report.js';
-import type { BootJob, BootProgress, BootResult } from './rubric/boot.js';
+import type { BootProgress, BootResult } from './rubric/boot.js';
 import { judgeDeep, judgeFile } from './rubric/judge.js';
 import type { Rubric, RubricRun, RubricTest } from './rubric/rubric.js';
+import type { BootJob } from './rubric/rubric-boot.js';
+import type { StaffProgram } from './rubric/witness/staff-program.js';
 import type { Artifact } from './run/artifact.js';
 import { DEFAULT_LIMITS } from './run/limits.js';
 import { JobThreads } from './run/worker-thread.js';
@@ -23,6 +25,8 @@ const deepThreads = new JobThreads<DeepJob, DeepJobResult, DeepProgress>('grade/
 export interface GradeSystemOptions extends MachineChoices {
   /** The decoded text of each file that the rubric checks (see `checkedFiles`). A missing file has no entry. */
   files?: Readonly<Record<string, string | undefined>>;
+  /** These take the place of the disk's programs of the same names, and only lines that they write count. */
+  staffPrograms?: readonly StaffProgram[];
   /** How many seeds to try, counting up from `seed`. A test must pass under all of them. */
   seeds?: number;
   /** Runs the deep checks even if the rubric gives them no points. */
@@ -99,7 +103,7 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     const start = performance.now();
     emit({ type: 'run-started', run: run.name, seed });
     const booted = await bootThreads.run(
-      { system, run, tests, seed },
+      { system, run, tests, seed, staffPrograms: options.staffPrograms },
       {
         backstopSeconds,
         signal,

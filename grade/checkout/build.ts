@@ -36,7 +36,7 @@ const SHELL_RECURSION = /^user\/sh\.c:.*\[-Werror=infinite-recursion\]/m;
 const RECURSION_NOTE = "turned off -Winfinite-recursion, a warning new in GCC 12 that this edition's user/sh.c trips";
 
 /** Debug info goes onto the disk. With the folder's name in it, a run would depend on where the checkout is. */
-const NO_FOLDER_IN_DEBUG_INFO = '"-fdebug-prefix-map=$$PWD=."';
+export const NO_FOLDER_IN_DEBUG_INFO = '"-fdebug-prefix-map=$$PWD=."';
 
 /**
  * The course's CFLAGS start the compiler and two shells each time they are used, and make waits for those one by one.

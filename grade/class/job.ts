@@ -11,8 +11,10 @@ import { Refusal } from './submission-limits.js';
 /** What the staff chose. Whatever is left out is taken from each submission. */
 const planSchema = z.object({
   rubric: rubricSchema.optional(),
-  /** The staff's files, as a .tar.gz in base64. */
+  /** The starter's files, as a .tar.gz in base64. */
   starter: z.string().optional(),
+  /** Those of them that replace a submission's, besides the tests. */
+  protect: z.array(z.string()).optional(),
   cpus: z.int().optional(),
   ramBytes: z.int().optional(),
   seed: z.int().optional(),

@@ -1,6 +1,5 @@
 // One boot of a rubric, from reset to its tests' verdicts.
 
-import type { System } from '../checkout/system.js';
 import type { Explanation } from '../diagnose/explanation.js';
 import { formatExplanation } from '../diagnose/explanation-text.js';
 import { explainSetup } from '../diagnose/setup.js';
@@ -8,16 +7,9 @@ import { digest } from '../host/digest.js';
 import { quoteLine } from '../host/one-line.js';
 import type { RunResult } from '../report/report.js';
 import { describeEnding } from '../run/ending.js';
-import { ShellSession } from '../run/shell-session.js';
-import { judgeConsole, lastLinesOf, linesOf } from './judge.js';
-import type { RubricRun, RubricTest } from './rubric.js';
-
-export interface BootJob {
-  system: System;
-  run: RubricRun;
-  tests: RubricTest[];
-  seed: number;
-}
+import type { ShellSession } from '../run/shell-session.js';
+import { lastLinesOf } from './judge.js';
+import { type BootJob, RubricBoot } from './rubric-boot.js';
 
 export interface BootProgress {
   line: string;
@@ -74,17 +66,17 @@ export async function runBoot(
   onProgress: (progress: BootProgress) => void,
   signal?: AbortSignal,
 ): Promise<BootResult> {
-  const { system, run, tests, seed } = job;
-  const session = new ShellSession(system, { seed, signal });
+  const { run, tests, seed } = job;
+  const boot = new RubricBoot(job, signal);
+  const { session, system } = boot;
   const notices: string[] = [];
   session.machine.onNotice.add((text) => notices.push(text));
   followProgress(session, onProgress);
-  let outcome = await session.boot();
-  for (const command of run.commands) if (outcome.ending === 'prompt') outcome = await session.run(command, run.limits);
+  const outcome = await boot.play();
 
   const { console, machine } = session;
-  const lines = linesOf(Buffer.from(console).toString().trimEnd());
-  const messages = tests.map((test) => judgeConsole(test, lines));
+  const lines = boot.consoleLines;
+  const { messages, forgery } = await boot.judge();
   const failed = tests.find((_, index) => messages[index] !== undefined);
   const reason = outcome.reason && quoteLine(outcome.reason);
   const explanation = failed && tryToExplain(() => explainSetup(lines, system) ?? session.explain(), notices);
@@ -98,6 +90,7 @@ export async function runBoot(
     consoleSha256: digest(console),
     ...(failed && { lastLines: lastLinesOf(console) }),
     ...(explanation && { explanation }),
+    ...(forgery && { forgery }),
   };
   const summary = outcome.ending === 'prompt' ? `${failed?.name} failed` : `${run.name} ${describeEnding(result)}`;
   const recording = failed && session.record(summary, explanation);
