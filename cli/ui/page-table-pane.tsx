@@ -3,7 +3,7 @@ import type { ReactElement } from 'react';
 import { Pte } from '../../core/cpu/privileged.js';
 import { hex } from '../../core/hex.js';
 import { PAGE_BYTES } from '../../core/layout.js';
-import { formatFlags } from '../../core/monitor/inspect.js';
+import { allowsAccess, formatFlags } from '../../core/monitor/inspect.js';
 import { oneLine } from '../../grade/host/one-line.js';
 import type { PageRow, ProcessView } from '../interactive/views.js';
 import { formatAddress, formatBytes } from './format-numbers.js';
@@ -18,8 +18,12 @@ const CHANGES = {
   missing: { note: 'not mapped', color: 'red' },
 } as const;
 
+/** The entry is valid, yet every access faults. */
+const NO_ACCESS = { note: 'no r/w/x', color: 'red' } as const;
+
 function Row({ row }: { row: PageRow }): ReactElement {
-  const change = row.change && CHANGES[row.change];
+  const isUsable = row.change === 'missing' || allowsAccess(row.flags);
+  const change = isUsable ? row.change && CHANGES[row.change] : NO_ACCESS;
   const start = `${row.faulted ? '>' : ' '}${formatAddress(row.virtual, 10).padStart(10)}`;
   if (row.change === 'missing') return <Text color="red">{`${start} ${change?.note}`}</Text>;
   // A and D are capitals, since they are the bits that change as a program runs.

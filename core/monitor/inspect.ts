@@ -84,15 +84,21 @@ export function writeMemory(machine: Machine, root: number | undefined, address:
   return true;
 }
 
-/** The valid leaves under a root in address order, with neighbours joined where they run on with the same flags. */
+/** Whether an entry allows any access. One that allows none points to a table, or at the last level is a mistake. */
+export const allowsAccess = (flags: number): boolean => (flags & (Pte.R | Pte.W | Pte.X)) !== 0;
+
+/**
+ * The valid pages under a root in address order, even those that allow no access. Neighbours are joined where both
+ * addresses continue and the flags are the same.
+ */
 export function listMappings({ ram }: Machine, root: number): PageMapping[] {
   const mappings: PageMapping[] = [];
   let visited = 0;
   const add = (next: PageMapping): void => {
     const last = mappings.at(-1);
-    const runsOn =
+    const continues =
       last && last.virtual + BigInt(last.size) === next.virtual && last.physical + last.size === next.physical;
-    if (runsOn && last.flags === next.flags) last.size += next.size;
+    if (continues && last.flags === next.flags) last.size += next.size;
     else mappings.push(next);
   };
   const visit = (table: number, level: number, start: number): void => {
@@ -103,9 +109,9 @@ export function listMappings({ ram }: Machine, root: number): PageMapping[] {
       if (!(low & Pte.V)) continue;
       const physical = targetOf(ram.words[(at >> 2) + 2 * index + 1] & 0x3f_ffff, low);
       const virtual = start + index * size;
-      if (low & (Pte.R | Pte.W | Pte.X)) {
+      if (allowsAccess(low) || level === 0) {
         add({ virtual: BigInt.asUintN(64, BigInt.asIntN(39, BigInt(virtual))), physical, size, flags: low & 0xff });
-      } else if (level > 0) {
+      } else {
         visit(physical, level - 1, virtual);
       }
     }

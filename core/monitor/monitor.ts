@@ -6,7 +6,7 @@ import { UserError } from '../errors.js';
 import { hex } from '../hex.js';
 import type { Machine } from '../machine.js';
 import { rootTable } from '../mmu/address-translator.js';
-import { activeRoot, formatFlags, listMappings, physicalAddress } from './inspect.js';
+import { activeRoot, allowsAccess, formatFlags, listMappings, physicalAddress } from './inspect.js';
 import { dumpMemory, parseAddress } from './memory-dump.js';
 import { showWalk } from './page-table-walk.js';
 import { TRAPS_KEPT, TrapLog } from './trap-log.js';
@@ -47,10 +47,12 @@ function showMappings({ machine, hart }: Monitor): string[] {
   return [
     'vaddr            paddr            size             attr',
     '---------------- ---------------- ---------------- -------',
-    ...listMappings(machine, root).map(
-      ({ virtual, physical, size, flags }) =>
-        `${hex(virtual, 16)} ${hex(physical, 16)} ${hex(size, 16)} ${formatFlags(flags)}`,
-    ),
+    ...listMappings(machine, root)
+      .filter(({ flags }) => allowsAccess(flags))
+      .map(
+        ({ virtual, physical, size, flags }) =>
+          `${hex(virtual, 16)} ${hex(physical, 16)} ${hex(size, 16)} ${formatFlags(flags)}`,
+      ),
   ];
 }
 

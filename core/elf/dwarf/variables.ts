@@ -21,6 +21,8 @@ function elementCount(array: Entry): number {
 }
 
 function sizeOf(type: Entry | undefined, depth = 0): number {
+  // clang leaves out the size of a pointer.
+  if (type?.tag === Tag.POINTER) return type.unit.addressSize;
   if (type?.tag !== Tag.ARRAY) return type?.number(Attribute.BYTE_SIZE) ?? 0;
   return depth < MAX_NESTING ? elementCount(type) * sizeOf(withoutAliases(type.type), depth + 1) : 0;
 }

@@ -9,6 +9,7 @@ import { formatBytes, formatRegister, formatSeconds } from '../../../cli/ui/form
 import { GradeProgress } from '../../../cli/ui/grade-progress.js';
 import { KeySplitter } from '../../../cli/ui/keys.js';
 import { drawMachinePanel } from '../../../cli/ui/machine-panel.js';
+import { PageTablePane } from '../../../cli/ui/page-table-pane.js';
 import { makeReport, testResult } from '../../../grade/report/report.js';
 
 const page = (virtual, physical, flags = 0x53, size = 4096) => ({ virtual: BigInt(virtual), physical, flags, size });
@@ -36,6 +37,12 @@ test('pages are marked against the last look', () => {
     [0x3000n, 'missing', true],
     [0x5000n, 'changed', false],
   ]);
+});
+
+test('a valid page that allows no access is not called unmapped', () => {
+  const rows = toRows([page(0x3000, 0x8000_0000, 0x11)], [], 0x3008n);
+  const pane = <PageTablePane process={{ program: 'a', userPages: 1, rows }} width={39} height={3} />;
+  expect(stripVTControlCharacters(renderToString(pane))).toMatch(/> +3000 80000000 ---u--- no r\/w\/x$/);
 });
 
 test('numbers keep within their cells', () => {

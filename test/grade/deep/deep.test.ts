@@ -7,9 +7,15 @@ import { bundledCheckout } from '../../../grade/checkout/checkout.js';
 import { loadSystem } from '../../../grade/checkout/system.js';
 import { deepCheckNames, deepChecks, PROGRAM_FOLDER, readProgram } from '../../../grade/deep/catalog.js';
 import { deepResultSchema } from '../../../grade/deep/deep-result.js';
-import { formatDeepResult } from '../../../grade/deep/deep-result-text.js';
+import {
+  describeDeepProgress,
+  formatDeepProgress,
+  formatDeepResult,
+  formatDeepResults,
+} from '../../../grade/deep/deep-result-text.js';
 import { runDeepChecks } from '../../../grade/deep/run-checks.js';
 import { readTranscript } from '../../../grade/deep/transcript.js';
+import { gradeSystem } from '../../../grade/grade-system.js';
 import { PACKAGE_ROOT } from '../../../grade/host/package.js';
 import { buildFaultyKernel } from '../diagnose/faulty-kernel.js';
 
@@ -96,6 +102,21 @@ describe('a kernel with other numbers', () => {
     ]);
   });
 
+  test('each result is an event before the last is known', async () => {
+    const tests = ['unmap_head', 'unmap_tail'].map((deep) => ({ name: deep, points: 1, deep }));
+    const events = [];
+    const options = { files: faulty.headers, onEvent: (event) => events.push(event) };
+    await gradeSystem(faulty.with('PANIC'), { version: 1, name: 'r', runs: [], tests }, options);
+    const progress = events
+      .slice(
+        0,
+        events.findIndex(({ type }) => type === 'test-finished'),
+      )
+      .filter(({ type }) => type === 'deep-progress');
+    expect(progress.map(formatDeepProgress)).toEqual(['deep 1/2 unmap_head: FAIL\n', 'deep 2/2 unmap_tail: OK\n']);
+    expect(describeDeepProgress(progress)).toBe('deep checks 2/2, 1 failed: unmap_head');
+  });
+
   test('a kernel with no mmap fails every check, and says why', async () => {
     const system = faulty.with('NONE');
     const kernel = Buffer.from(system.kernel.toString('latin1').replaceAll('sys_mmap\0', 'sys_nmap\0'), 'latin1');
@@ -106,8 +127,19 @@ describe('a kernel with other numbers', () => {
   });
 });
 
+test('many checks that saw the same are told as one', () => {
+  const seeing = (saw) => (check) => ({ ...check, status: 'fail', saw });
+  const results = [
+    ...deepChecks().slice(0, 5).map(seeing('mmap failed')),
+    ...deepChecks().slice(5, 7).map(seeing('x')),
+  ];
+  const paragraphs = formatDeepResults(results);
+  expect(paragraphs).toHaveLength(3);
+  expect(paragraphs[0].split('\n').at(-1)).toBe(`  alike:    ${deepCheckNames().slice(1, 5).join(', ')}`);
+});
+
 test('the manual lists every check in its column', () => {
-  const manual = readFileSync(join(PACKAGE_ROOT, 'docs/students/diagnosis.md'), 'utf8');
+  const manual = readFileSync(join(PACKAGE_ROOT, 'docs/students/deep-checks.md'), 'utf8');
   const rows = manual.slice(manual.indexOf('| Subject ')).split('\n\n')[0].split('\n');
   const listed = (column) => rows.flatMap((row) => row.split('|')[column].match(/(?<=`)\w+(?=`)/g) ?? []).sort();
   const requiredBy = (whom) => deepChecks().flatMap((check) => (check.requiredBy === whom ? [check.name] : []));
