@@ -16,6 +16,8 @@ const TOOLS = [
   { commands: ['tmux'], apt: 'tmux', brew: 'tmux' },
   { commands: ['pgrep'], apt: 'procps', brew: 'proctools' },
   { commands: ['gcc'], apt: 'build-essential', brew: 'gcc' },
+  { commands: ['clang'], apt: 'clang', brew: 'llvm' },
+  { commands: ['llvm-symbolizer'], apt: 'llvm', brew: 'llvm' },
   { commands: ['python3'], apt: 'python3', brew: 'python' },
   { commands: ['redis-server'], apt: 'redis-server', brew: 'redis' },
   { commands: ['bwrap'], apt: 'bubblewrap', brew: 'bubblewrap' },

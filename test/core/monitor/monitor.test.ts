@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { csrByName } from '../../../core/cpu/csr-table.js';
 import { Machine } from '../../../core/machine.js';
+import { listMappings } from '../../../core/monitor/inspect.js';
 import { Monitor } from '../../../core/monitor/monitor.js';
 import { AssembledProgram, R } from '../../support/program.js';
 
@@ -46,6 +47,11 @@ test('walk shows each level, and why an address is not mapped', () => {
     '',
   ]);
   expect(monitor.execute('walk 0x6000 in 0x80001000')).toMatch(/not valid\nnot mapped: the last entry has no V bit\n$/);
+  put(0x80003038, 0x20001411n);
+  expect(monitor.execute('walk 0x7000 in 0x80001000')).toMatch(
+    /page 0x80005000 ---u---\nvalid, but every access faults: the last entry has none of R, W and X\n$/,
+  );
+  expect(listMappings(monitor.machine, 0x80001000).at(-1)).toMatchObject({ virtual: 0x7000n, flags: 0x11 });
   expect(monitor.execute('walk 0x4000000000 in 0x80001000')).toContain('bits 39 to 63');
   expect(monitor.execute('walk 0 in 0x1000')).toContain('not in RAM');
   expect(monitor.execute('walk 0')).toContain('paging off');
