@@ -17,7 +17,8 @@ import { beginStudy, type IdleLoop, noteAccess, noteStep, type Study } from './l
 interface Position {
   readonly loop: IdleLoop;
   readonly state: readonly number[];
-  readonly values: readonly number[];
+  /** Undefined if the hart has not been round the loop from here, so that it is still to look at all of it. */
+  readonly values: readonly number[] | undefined;
 }
 
 /** A `study` looks for any loop; a `proof` is a study of exactly one lap of the loop in which the hart was parked. */
@@ -81,7 +82,13 @@ export class IdleFinder {
   /** Whether memory that the parked hart's loop depends on has changed. */
   get memoryChanged(): boolean {
     const { phase } = this;
-    return phase.name === 'parked' && !stillHolds(this.memory, phase.at.loop.footprint, phase.at.values);
+    return phase.name === 'parked' && !this.memoryIsAsAt(phase.at);
+  }
+
+  /** Whether another hart holds a lock that the parked hart's loop takes. */
+  get wouldMeetHeldLock(): boolean {
+    const loop = this.parkedIn;
+    return loop?.locks.some((word) => this.memory[word] !== 0) ?? false;
   }
 
   /** Whether an interrupt line of the parked hart has changed. Its loop may read `mip`, or let the interrupt in later. */
@@ -102,7 +109,8 @@ export class IdleFinder {
 
   wakeForInterrupt(): void {
     const { phase } = this;
-    this.phase = phase.name === 'parked' && phase.at.loop.isPreemptible ? { ...phase, name: 'interrupted' } : WORKING;
+    this.phase =
+      phase.name === 'parked' && phase.at.loop.isPreemptible ? { name: 'interrupted', at: phase.at } : WORKING;
   }
 
   wakeForProof(): void {
@@ -115,7 +123,8 @@ export class IdleFinder {
     const { phase, hart } = this;
     const { volatileReads } = hart;
     if (phase.name === 'due-for-study') {
-      this.phase = { ...phase, name: 'studying', steps: 0, study: beginStudy(hart), volatileReads };
+      const { kind, length } = phase;
+      this.phase = { name: 'studying', kind, length, steps: 0, study: beginStudy(hart), volatileReads };
       return phase;
     }
     if (phase.name !== 'due-for-check') return undefined;
@@ -144,17 +153,27 @@ export class IdleFinder {
   }
 
   /** To be called at the end of each of the hart's turns. */
-  endTurn(wasCut: boolean): void {
+  endTurn(endedAtHeldLock: boolean): void {
     const { phase, hart } = this;
-    if (phase.name === 'working') {
-      this.planProbe(wasCut);
+    if (endedAtHeldLock) {
+      this.past.checkMetLock ||= phase.name === 'checking';
+      this.phase = { name: 'due-for-study', kind: 'study', length: StudyLength.SHORT };
+    } else if (phase.name === 'working') {
+      this.planProbe();
     } else if (phase.name === 'interrupted') {
       // It keeps the old values, so what the handler or another hart changed meanwhile still wakes it.
-      if (!hart.interruptReady && isInState(hart, phase.at.state)) this.phase = { ...phase, name: 'parked' };
-      else this.planProbe(wasCut);
+      if (!hart.interruptReady && isInState(hart, phase.at.state)) this.phase = { name: 'parked', at: phase.at };
+      else this.planProbe();
     } else if (phase.name === 'checking') {
       this.phase = WORKING;
-      if (hart.volatileReads === phase.volatileReads && this.isBackAt(phase.from)) this.parkIfSafe(phase.from);
+      if (
+        hart.volatileReads === phase.volatileReads &&
+        isInState(hart, phase.from.state) &&
+        this.memoryIsAsAt(phase.from)
+      )
+        this.parkIfSafe(phase.from);
+      // The first lap may only have overwritten what an interrupt left on the stack.
+      else if (hart.isPreemptible && this.seemsIdle) this.planProbe();
     } else if (phase.name === 'studying') {
       this.phase = WORKING;
       if (phase.length > StudyLength.SHORT) noteFailedLongStudy(this.past, hart);
@@ -174,18 +193,23 @@ export class IdleFinder {
     ({ phase: this.phase, past: this.past } = copyOf(state));
   }
 
-  private planProbe(wasCut: boolean): void {
-    const suspect = this.hart.waiting ? undefined : suspectLoop(this.past, this.hart, wasCut);
-    if (typeof suspect === 'number') this.phase = { name: 'due-for-study', kind: 'study', length: suspect };
-    else this.phase = suspect ? { name: 'due-for-check', loop: suspect } : WORKING;
+  private planProbe(): void {
+    const { hart, past } = this;
+    const suspect = hart.waiting ? undefined : suspectLoop(past, hart);
+    if (suspect === undefined) this.phase = WORKING;
+    else if (typeof suspect === 'number') this.phase = { name: 'due-for-study', kind: 'study', length: suspect };
+    // While busy harts hold its locks it would fail check after check, so it waits for a poll instead.
+    else if (past.checkMetLock) this.parkIfSafe({ loop: suspect, state: stateOf(hart), values: undefined });
+    else this.phase = { name: 'due-for-check', loop: suspect };
+    past.checkMetLock = false;
   }
 
   private positionIn(loop: IdleLoop): Position {
     return { loop, state: stateOf(this.hart), values: valuesAt(this.memory, loop.footprint) };
   }
 
-  private isBackAt({ loop, state, values }: Position): boolean {
-    return isInState(this.hart, state) && stillHolds(this.memory, loop.footprint, values);
+  private memoryIsAsAt({ loop, values }: Position): boolean {
+    return values !== undefined && stillHolds(this.memory, loop.footprint, values);
   }
 
   /** A hart that could hold a lock is not parked where it takes no interrupts: the others would wait for that lock. */

@@ -33,6 +33,8 @@ const ENDS_WHEN: Partial<Record<TurnKind, (hart: Hart) => boolean>> = {
   interrupt: (hart) => hart.isPreemptible && !hart.interruptReady,
 };
 
+const MAY_BE_EXTENDED: readonly TurnKind[] = ['ordinary', 'study', 'check'];
+
 const isInterpreted = (kind: TurnKind): boolean => kind === 'study' || kind === 'proof';
 
 /**
@@ -64,8 +66,10 @@ export class LivePolicy implements Policy<LivePolicyState> {
     do hart = (hart + 1) % finders.length;
     while (!waker.isAwake(finders[hart]));
     this.lengths.noteTurn(hart, progress.steps);
-    const wanted = this.chooseKind(finders[hart], awake === 1);
-    const stepsPerTick = this.parts.stepsPerTick * awake;
+    const wanted = this.chooseKind(finders[hart]);
+    // Harts that are about to be parked take no share of the time of one that works.
+    const isLone = this.kind === 'ordinary' && this.worksAlone(finders[hart]);
+    const stepsPerTick = this.parts.stepsPerTick * (isLone ? 1 : awake);
     const { now, nextAlarm } = clock;
     const length = Math.max(1, Math.min(wanted, (nextAlarm - now) * stepsPerTick));
     const grabsLeft = this.grabsFor(finders[hart], length);
@@ -92,9 +96,10 @@ export class LivePolicy implements Policy<LivePolicyState> {
     if (this.shouldLeaveLocks(turn, finder)) {
       this.kind = 'leave-locks';
       turn.length += STEPS_TO_LEAVE_LOCKS;
+      turn.grabsLeft = Math.min(turn.grabsLeft, this.grabsFor(finder, turn.length));
       return false;
     }
-    if (this.parksHarts && this.kind !== 'unparked') finder.endTurn(turn.isCut);
+    if (this.parksHarts && this.kind !== 'unparked') finder.endTurn(turn.grabsLeft === 0);
     this.noteOutcome(finder);
     return true;
   }
@@ -126,7 +131,7 @@ export class LivePolicy implements Policy<LivePolicyState> {
   }
 
   /** Sets the kind of the hart's turn, and returns its length. */
-  private chooseKind(finder: IdleFinder, isAlone: boolean): number {
+  private chooseKind(finder: IdleFinder): number {
     if (this.waker.isInSpell) {
       this.kind = 'unparked';
       return this.lengths.short();
@@ -139,12 +144,13 @@ export class LivePolicy implements Policy<LivePolicyState> {
     }
     const probe = finder.beginProbe();
     this.kind = probe?.kind ?? 'ordinary';
-    return probe?.length ?? this.ordinaryLength(finder, isAlone);
+    return probe?.length ?? this.ordinaryLength(finder);
   }
 
-  private ordinaryLength({ hart, seemsIdle }: IdleFinder, isAlone: boolean): number {
+  private ordinaryLength(finder: IdleFinder): number {
+    const { hart, seemsIdle } = finder;
     const { steps } = this.parts.progress;
-    if (!isAlone) return this.lengths.shared(hart.id, seemsIdle, steps);
+    if (!this.worksAlone(finder)) return this.lengths.shared(hart.id, seemsIdle, steps);
     // Polls come between turns, so a lone turn lasts no longer than the time from one to the next.
     const { polling } = this.waker.state;
     const length = this.lengths.lone(hart.id, seemsIdle, steps, polling.interval);
@@ -160,8 +166,12 @@ export class LivePolicy implements Policy<LivePolicyState> {
 
   /** A hart that is alone or idle races with nobody, and stopping it inside a lock would only hold up the others. */
   private shouldLeaveLocks(turn: Turn, finder: IdleFinder): boolean {
-    if (this.kind !== 'ordinary' || turn.isCut || finder.hart.isPreemptible) return false;
-    return turn.stepsPerTick === this.parts.stepsPerTick || finder.seemsIdle;
+    if (!MAY_BE_EXTENDED.includes(this.kind) || turn.isCut || finder.hart.isPreemptible) return false;
+    return finder.seemsIdle || this.worksAlone(finder);
+  }
+
+  private worksAlone(finder: IdleFinder): boolean {
+    return !this.finders.some((other) => other !== finder && this.waker.isAwake(other) && !other.seemsIdle);
   }
 
   /** Tells the other parts how the hart's turn ended. */
@@ -172,7 +182,7 @@ export class LivePolicy implements Policy<LivePolicyState> {
     this.waker.noteTurn(finder, this.kind === 'proof');
     if (this.kind === 'interrupt' && parkedIn) pollAfterInterrupt(polling, steps);
     if (polling.isUnanswered && polling.lastHart === hart.id) endPoll(polling, !finder.seemsIdle);
-    const waitsForFlag = parkedIn !== undefined && !parkedIn.isPreemptible && !parkedIn.usesLocks;
+    const waitsForFlag = parkedIn !== undefined && !parkedIn.isPreemptible && parkedIn.locks.length === 0;
     if (parkedIn || hart.waiting) this.lengths.noteSleep(hart.id, waitsForFlag, steps);
   }
 }

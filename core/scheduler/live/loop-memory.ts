@@ -23,6 +23,8 @@ export interface LoopMemory {
   /** The latest first. The list is replaced, never changed. */
   known: readonly IdleLoop[];
   failedChecks: number;
+  /** The last check ended at a held lock. */
+  checkMetLock: boolean;
   failedStudies: number;
   /** In the hart's own steps. */
   nextLongStudyAt: number;
@@ -33,6 +35,7 @@ export const emptyLoopMemory = (): LoopMemory => ({
   turns: 0,
   known: [],
   failedChecks: 0,
+  checkMetLock: false,
   failedStudies: 0,
   nextLongStudyAt: 0,
 });
@@ -55,12 +58,10 @@ export function noteFailedLongStudy(past: LoopMemory, hart: Hart): void {
 }
 
 /** After an ordinary turn: the known loop to check in the next, or the length of the study to make, if either. */
-export function suspectLoop(past: LoopMemory, hart: Hart, wasCut: boolean): IdleLoop | number | undefined {
+export function suspectLoop(past: LoopMemory, hart: Hart): IdleLoop | number | undefined {
   const turnsAgo = turnsSinceSameRegisters(past, hart);
   const known = hart.isPreemptible ? knownLoopAt(past, hart) : undefined;
   if (known && past.failedChecks++ < CHECKS_BEFORE_DOUBT) return known;
-  // Turns that end at a held lock end in the same state while it is held.
-  if (wasCut) return turnsAgo === 1 ? StudyLength.SHORT : known;
   if (turnsAgo !== Infinity && hart.steps >= past.nextLongStudyAt)
     return (past.failedStudies + 1) % LONGEST_STUDY_EVERY === 0 ? StudyLength.LONGEST : StudyLength.LONG;
   return turnsAgo <= 2 ? StudyLength.SHORT : known;

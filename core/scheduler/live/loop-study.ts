@@ -13,12 +13,12 @@ export interface IdleLoop {
   readonly footprint: Int32Array;
   /** The words that it changes on its way: its counters, and those that it puts back, such as locks. */
   readonly changes: ReadonlySet<number>;
+  /** The spin locks that it takes or waits for, which are the words that an `amoswap` touches. */
+  readonly locks: readonly number[];
   /** `placeOf` at each step. */
   readonly places: ReadonlySet<number>;
   /** A timer interrupt can be taken somewhere in it. Kernels hold no spin lock at such a point. */
   readonly isPreemptible: boolean;
-  /** It has an `amoswap`, so it takes or waits for a spin lock. */
-  readonly usesLocks: boolean;
 }
 
 /** Plain data, so that a snapshot can fall in the middle of a study. */
@@ -32,12 +32,13 @@ export interface Study {
    * the loop. The lock lab's kernels count each acquire in this way.
    */
   counters: Set<number>;
-  /** The instruction about to run is such an `amoadd`. */
-  isCounting: boolean;
+  /** The words that an `amoswap` has touched. */
+  locks: Set<number>;
+  /** What the instruction about to run is, if it is one of those two. */
+  next: 'count' | 'swap' | undefined;
   changes: Set<number>;
   places: Set<number>;
   isPreemptible: boolean;
-  usesLocks: boolean;
   stepsSincePreemptible: number;
 }
 
@@ -52,11 +53,11 @@ export function beginStudy(hart: Hart): Study {
     steps: 0,
     touched: new Map(),
     counters: new Set(),
-    isCounting: false,
+    locks: new Set(),
+    next: undefined,
     changes: new Set(),
     places: new Set(),
     isPreemptible: false,
-    usesLocks: false,
     stepsSincePreemptible: 0,
   };
 }
@@ -64,13 +65,14 @@ export function beginStudy(hart: Hart): Study {
 /** To be called before each access to RAM, with its offset in linear memory. */
 export function noteAccess(study: Study, memory: Int32Array, offset: number, size: number): void {
   for (let word = offset >> 2; word <= (offset + size - 1) >> 2; word++) {
+    if (study.next === 'swap') study.locks.add(word);
     const first = study.touched.get(word);
     if (first === undefined) {
       study.touched.set(word, memory[word]);
-      if (study.isCounting) study.counters.add(word);
+      if (study.next === 'count') study.counters.add(word);
     } else {
       if (first !== memory[word]) study.changes.add(word);
-      if (!study.isCounting && study.counters.size > 0) study.counters.delete(word);
+      if (study.next !== 'count' && study.counters.size > 0) study.counters.delete(word);
     }
   }
 }
@@ -86,7 +88,7 @@ export function noteStep(study: Study, memory: Int32Array, hart: Hart): IdleLoop
 }
 
 function noteNextInstruction(study: Study, memory: Int32Array, { platform, words }: Hart): void {
-  study.isCounting = false;
+  study.next = undefined;
   const offset = platform.mmu.peek(words[PC * 2 + 1], words[PC * 2], Access.FETCH);
   if (offset < 0) return;
   const word = offset >> 2;
@@ -94,20 +96,21 @@ function noteNextInstruction(study: Study, memory: Int32Array, { platform, words
   noteAccess(study, memory, offset, isCompressed(bits) ? 2 : 4);
   if (isCompressed(bits)) return;
   const { operation, rd } = decode(bits);
-  study.usesLocks ||= operation.name.startsWith('amoswap');
-  study.isCounting = rd === 0 && operation.name.startsWith('amoadd');
+  if (operation.name.startsWith('amoswap')) study.next = 'swap';
+  if (operation.name.startsWith('amoadd') && rd === 0) study.next = 'count';
 }
 
 /** The registers have come back. That is a lap only if memory has too: the stack may still differ. */
 function closeLoop(study: Study, memory: Int32Array): IdleLoop | undefined {
-  const { steps, touched, counters, changes, places, isPreemptible, usesLocks } = study;
+  const { steps, touched, counters, changes, places, isPreemptible } = study;
   const footprint: number[] = [];
   for (const [word, first] of touched) {
     // In a loop that takes no lock, counting is the work and not a statistic.
-    if (usesLocks && counters.has(word)) continue;
+    if (study.locks.size > 0 && counters.has(word)) continue;
     if (memory[word] !== first) return undefined;
     footprint.push(word);
   }
   for (const word of counters) changes.add(word);
-  return { period: steps, footprint: Int32Array.from(footprint), changes, places, isPreemptible, usesLocks };
+  const locks = [...study.locks];
+  return { period: steps, footprint: Int32Array.from(footprint), changes, locks, places, isPreemptible };
 }

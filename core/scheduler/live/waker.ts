@@ -76,7 +76,8 @@ export class Waker {
     if (isRationed && (steps < polling.nextAt || polling.isUnanswered)) return false;
     for (let distance = 1; distance <= finders.length; distance++) {
       const id = (polling.lastHart + distance) % finders.length;
-      if (!finders[id].memoryChanged) continue;
+      // One that would only spin at a lock is polled later.
+      if ((isRationed && finders[id].wouldMeetHeldLock) || !finders[id].memoryChanged) continue;
       finders[id].wakeToLook();
       if (isRationed) beginPoll(polling, id, steps);
       else polling.lastHart = id;
