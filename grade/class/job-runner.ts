@@ -8,11 +8,12 @@ import { z } from 'zod';
 import { PACKAGE_ROOT } from '../host/package.js';
 import { type Job, type Outcome, outcomeOfFailure, outcomeSchema } from './job.js';
 import { watchMemory } from './sandbox/process-tree.js';
+import type { Confinement } from './sandbox/run-confined.js';
 import { GRADER_LIMITS, MEGABYTE, megabytes } from './submission-limits.js';
 
 export interface JobRequest {
   job: Job;
-  sandbox: boolean;
+  sandbox: Confinement;
 }
 
 const replySchema = z.union([z.object({ outcome: outcomeSchema }), z.object({ failure: z.string() })]);
@@ -50,7 +51,7 @@ async function ask(request: JobRequest, scratch: string, signal?: AbortSignal): 
 }
 
 /** Rejects if the failure is ours and the job is worth another try. */
-export async function gradeInProcess(job: Job, sandbox: boolean, signal?: AbortSignal): Promise<Outcome> {
+export async function gradeInProcess(job: Job, sandbox: Confinement, signal?: AbortSignal): Promise<Outcome> {
   const scratch = await mkdtemp(join(tmpdir(), 'xv6lab-job-'));
   try {
     const reply = await ask({ job, sandbox }, scratch, signal);

@@ -3,12 +3,13 @@ import { ATTEMPTS, type Grader, type Task } from './grader.js';
 import { type Outcome, outcomeOfFailure } from './job.js';
 import { gradeInProcess } from './job-runner.js';
 import { checkBuildTools } from './sandbox/check-build-tools.js';
+import type { Confinement } from './sandbox/run-confined.js';
 import { Refusal } from './submission-limits.js';
 
 export interface LocalOptions {
   /** How many submissions are graded at once. */
   jobs: number;
-  sandbox: boolean;
+  sandbox: Confinement;
 }
 
 export class LocalGrader implements Grader {
