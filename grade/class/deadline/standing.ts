@@ -63,7 +63,7 @@ function scoreAttempt(attempt: Attempt, policy: Policy, id: string): ScoredAttem
       return late(undefined, `${marked} but not by how much, so its penalty cannot be worked out`);
     return policy.penalty || policy.deadline ? penalised(0, marked) : late(earned, marked);
   }
-  const isUndated = deadline !== undefined && time === undefined && markedLate === undefined;
+  const isUndated = earned !== undefined && deadline !== undefined && time === undefined && markedLate === undefined;
   return { ...attempt, isLate: false, score: earned, remark: isUndated ? UNDATED : undefined };
 }
 

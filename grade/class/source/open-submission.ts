@@ -8,7 +8,7 @@ import { checkArchiveSize, decompress, unpackTree } from './archive.js';
 import { type FolderContent, readFolder } from './folder.js';
 import { formatOf } from './formats.js';
 import { Repository } from './repository.js';
-import { ARCHIVE_EXTENSION, checkoutRoots, isInGitFolder, noCheckout, sourcesIn, UnpackBudget } from './sources.js';
+import { ARCHIVE_EXTENSION, checkoutRoots, isInGitFolder, NoCheckout, sourcesIn, UnpackBudget } from './sources.js';
 import { digestOfTree, quoted, type Tree, writeTree } from './tree.js';
 import { chooseVersions, type Version, type VersionChoice } from './versions.js';
 
@@ -76,18 +76,18 @@ class SubmissionOpener {
     const open = async (): Promise<Repository> => Repository.ofGitFolder(gitFolderOf(clone), this.newFolder());
     return chooseVersions(files, open, this.choice).catch((error) => {
       // Some students commit an archive of their work, and nothing else.
-      if (error.message !== noCheckout().message) throw error;
-      return this.openInner(files, depth);
+      if (!(error instanceof NoCheckout)) throw error;
+      return this.openInner(files, depth, error);
     });
   }
 
   /** The checkout in one of the archives among these files. Others may hold a report or screenshots. */
-  private async openInner(files: Tree, depth: number): Promise<Version[]> {
+  private async openInner(files: Tree, depth: number, ifNone = new NoCheckout()): Promise<Version[]> {
     const archives = [...files].filter(
       ([path, { bytes }]) =>
         !isInGitFolder(path) && (ARCHIVE_EXTENSION.test(path) || formatOf(bytes)) && !DOCUMENT.test(path),
     );
-    if (archives.length === 0) throw noCheckout();
+    if (archives.length === 0) throw ifNone;
     this.innerArchives += archives.length;
     if (depth >= SOURCE_LIMITS.nesting || this.innerArchives > SOURCE_LIMITS.innerArchives) {
       throw new Refusal('it holds too many archives inside archives; pack the checkout with "xv6lab tarball"');

@@ -64,8 +64,13 @@ export function checkoutRoots(tree: Tree): string[] {
   return [...new Set(roots)].filter((root) => folders.has(`${root}kernel`));
 }
 
-export const noCheckout = (): Refusal =>
-  new Refusal('it holds no xv6 checkout (a Makefile beside a kernel folder); pack one with "xv6lab tarball"');
+export class NoCheckout extends Refusal {
+  constructor(
+    message = 'it holds no xv6 checkout (a Makefile beside a kernel folder); pack one with "xv6lab tarball"',
+  ) {
+    super(message);
+  }
+}
 
 /** The checkout nearest the top. Some students keep a folder for each lab, so one of the wanted lab comes first. */
 export function findRoot(tree: Tree, lab?: string): string {
@@ -73,7 +78,7 @@ export function findRoot(tree: Tree, lab?: string): string {
   const ofLab = roots.filter((root) => lab !== undefined && labIn(tree, root) === lab);
   const depth = (root: string): number => root.split('/').length;
   const [first, second] = (ofLab.length > 0 ? ofLab : roots).sort((a, b) => depth(a) - depth(b));
-  if (first === undefined) throw noCheckout();
+  if (first === undefined) throw new NoCheckout();
   if (second !== undefined && depth(second) === depth(first)) {
     throw new Refusal(`it holds more than one checkout, ${quoted(first)} and ${quoted(second)}; keep one`);
   }

@@ -1,7 +1,7 @@
 // Chooses which states of a git repository are graded: the branch, and the commits around a deadline.
 import { Refusal } from '../submission-limits.js';
 import type { Branch, Commit, Repository } from './repository.js';
-import { checkoutRoots, labIn, noCheckout, type Sources, sourcesIn } from './sources.js';
+import { checkoutRoots, labIn, NoCheckout, type Sources, sourcesIn } from './sources.js';
 import { quoted, type Tree } from './tree.js';
 
 export interface VersionChoice {
@@ -122,5 +122,5 @@ export async function chooseVersions(
   if (hasCheckout) return asOnDisk();
   const [fallback] = repository.branches().filter(({ name }) => name === choice.lab);
   if (fallback) return versionsOfBranch(repository, fallback, choice);
-  throw noCheckout();
+  throw new NoCheckout(`no branch of its repository holds the lab; its branches are ${namesOf(repository.branches())}`);
 }

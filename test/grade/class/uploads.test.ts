@@ -187,6 +187,11 @@ describe('a git repository', () => {
     expect(await refusalOf(packed(folder, 'git bundle create -q "$1" --all').subarray(0, -30))).toMatch(/damaged/);
   });
 
+  it('is refused with its branches if none holds the lab', async () => {
+    const refusal = await refusalOf([cloneWith(treeOf({ README: '' }))], { lab: 'cow' });
+    expect(refusal).toBe('no branch of its repository holds the lab; its branches are "main", "tiny"');
+  });
+
   it('is graded as it is on disk, but under a deadline by its commits', async () => {
     const folder = cloneWith(starter);
     git(folder, 'checkout', '-q', 'tiny');
