@@ -1,4 +1,5 @@
 // The benchmark. Each figure is a median, and each ratio is between runs that took turns.
+
 import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -8,6 +9,8 @@ import { cliffs } from './cliffs.js';
 import { boot, breakpoint, compute, harts, idle, longRun, usertests } from './emulator.js';
 import { coordinator, deep, reverse, terminal, throughput } from './features.js';
 import { grade } from './grading.js';
+import { buildPeer, editLoop, peerUsertests, realClass } from './peer.js';
+import { inScratch } from './shell.js';
 import { printHeading } from './table.js';
 
 const PARTS = {
@@ -27,6 +30,9 @@ const PARTS = {
   coordinator,
   'class-page': classPage,
   'redis-memory': redisMemory,
+  'peer-usertests': peerUsertests,
+  edit: editLoop,
+  'real-class': realClass,
 };
 
 const program = new Command('npm run bench --')
@@ -35,10 +41,12 @@ const program = new Command('npm run bench --')
     new Option('--only <parts...>', 'what to measure').choices([...Object.keys(PARTS), 'all']).default(['usertests']),
   )
   .option('--runs <n>', 'runs behind each median', '1')
+  .option('--peer <commit>', 'an earlier commit of xv6lab, to build and compare with')
+  .option('--submissions <dir>', 'for real-class: a folder of different checkouts')
   .parse();
 
 const checkout = resolve(program.args[0]);
-const { only, runs } = program.opts();
+const { only, runs, peer: peerCommit, submissions } = program.opts();
 if (!/^[1-9]\d*$/.test(runs)) program.error('--runs needs a whole number above zero');
 for (const file of ['Makefile', 'kernel/kernel', 'fs.img']) {
   if (!existsSync(join(checkout, file)))
@@ -47,8 +55,10 @@ for (const file of ['Makefile', 'kernel/kernel', 'fs.img']) {
 
 console.log(`${checkout}: medians of ${runs}; ${cpus().length} cores of ${cpus()[0].model}; Node ${process.version}`);
 printHeading();
-const results = {};
-for (const [name, measure] of Object.entries(PARTS)) {
-  if (only.includes(name) || only.includes('all'))
-    results[name] = await measure({ checkout, runs: Number(runs), results });
-}
+await inScratch(async (folder) => {
+  const peer = peerCommit && (await buildPeer(peerCommit, folder));
+  const setting = { checkout, runs: Number(runs), peer, submissions: submissions && resolve(submissions), results: {} };
+  for (const [name, measure] of Object.entries(PARTS)) {
+    if (only.includes(name) || only.includes('all')) setting.results[name] = await measure(setting);
+  }
+});

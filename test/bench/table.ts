@@ -18,9 +18,9 @@ const line = (work, ours, peer, verdict) =>
 
 export const printHeading = () => line('work', 'xv6lab', 'against', 'ratio');
 
-/** Against QEMU, where less is better. */
-export const printSpeedup = (work, ours, qemu, unit = 's') =>
-  line(work, figure(ours, unit), figure(qemu, unit), `${(qemu / ours).toFixed(2)}x QEMU's speed`);
+/** For figures where less is better. */
+export const printSpeedup = (work, ours, peer, unit = 's', peerName = 'QEMU') =>
+  line(work, figure(ours, unit), figure(peer, unit), `${(peer / ours).toFixed(2)}x ${peerName}'s speed`);
 
 export const printRatio = (work, ours, peer, unit, peerName) =>
   line(work, figure(ours, unit), figure(peer, unit), `${(ours / peer).toFixed(2)}x ${peerName}`);
