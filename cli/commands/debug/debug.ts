@@ -33,7 +33,7 @@ export async function debug(given: string | undefined, flags: LaunchFlags): Prom
   const server = new RecordingServer(recording, { user, quit: () => {} });
   const printed: number[] = [];
   const stopCollecting = server.gdb.onOutput.add((byte) => printed.push(byte));
-  const { kernelPath, scriptFor, program } = await server.playToFailure();
+  const { kernelPath, symbolsScript, failureScript, program } = await server.playToFailure();
   stopCollecting();
 
   const printer = new GuestPrinter();
@@ -48,7 +48,7 @@ export async function debug(given: string | undefined, flags: LaunchFlags): Prom
   tell(ADVICE);
 
   const { command: attach } = await server.gdb.listen({ transport: 'tcp', port: 0 });
-  const commands = [`source ${scriptFor(attach)}`, ...(flags.ex ?? [])];
+  const commands = [`source ${symbolsScript}`, attach, `source ${failureScript}`, ...(flags.ex ?? [])];
   const code = await runGdb({ gdb, kernelPath, directory: checkout.directory, commands, batch: flags.batch });
   server.gdb.close();
   await printer.finish();

@@ -22,8 +22,10 @@ export interface RecordingServerOptions {
 /** What gdb needs. The files come from the recording, since the checkout may have been rebuilt, or be elsewhere. */
 export interface GdbSetup {
   kernelPath: string;
-  /** Writes the script that loads the other symbols, attaches with this command and shows the stack. Gives its path. */
-  scriptFor(attach: string): string;
+  /** The path of a script that loads the symbols of the trampoline and the user program. */
+  symbolsScript: string;
+  /** The path of a script for after attaching, which goes to the failing process and shows its stack. */
+  failureScript: string;
   /** The user program whose symbols are loaded. */
   program: string | undefined;
 }
@@ -64,7 +66,8 @@ export class RecordingServer {
     ];
     return {
       kernelPath: files.write('kernel', recording.kernel),
-      scriptFor: (attach) => files.writeScript([...load, attach, ...site.commands]),
+      symbolsScript: files.writeScript(load),
+      failureScript: files.writeScript(site.commands),
       program: executable && program,
     };
   }

@@ -14,13 +14,12 @@ export async function waitForGdb(recording: Recording, options: GdbOptions): Pro
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, quit);
   const server = new RecordingServer(recording, { quit });
   server.gdb.onOutput.add((byte) => printer.add(byte));
-  const { kernelPath, scriptFor } = await server.playToFailure().finally(() => printer.finish());
+  const { kernelPath, symbolsScript } = await server.playToFailure().finally(() => printer.finish());
 
   const lines: string[] = [];
   for (const endpoint of endpoints) {
-    const { address, command: attach } = await server.gdb.listen(endpoint);
-    lines.push(`  # through ${address}\n`);
-    lines.push(`  ${commandToPaste('gdb-multiarch', '-nx', kernelPath, '-x', scriptFor(attach))}\n`);
+    const { command } = await server.gdb.listen(endpoint);
+    lines.push(`  ${commandToPaste('gdb-multiarch', '-nx', kernelPath, '-x', symbolsScript, '-ex', command)}\n`);
   }
   const { failure } = recording;
   const where = failure ? `where ${plainText(failure.summary)}` : 'the end of the recording';
