@@ -116,9 +116,9 @@ async function gradeClass(options: BatchOptions, scratch: string): Promise<Class
   const rows = output.rows();
   const undated = rows.flatMap(({ standing }) => standing.attempts).filter(({ remark }) => remark === UNDATED).length;
   if (undated > 0) {
-    notify(
-      `The deadline was not applied to ${undated} of the submissions, which have no time. Moodle has the times in its grading worksheet: give that as --roster.`,
-    );
+    const isMoodle = [...started.keys()].some(({ submitters }) => submitters[0].siteId?.site === 'moodle');
+    const mend = isMoodle ? " Moodle's grading worksheet has the times: give that as --roster." : '';
+    notify(`${undated} of the submissions have no time, and are taken as on time.${mend}`);
   }
   gradebook?.describe(rows.map(({ standing }) => pointsOf(standing)).find(Boolean)?.possible, notify);
   await output.writePage(pageTitle(options.choice.lab), notices);

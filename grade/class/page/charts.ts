@@ -13,7 +13,7 @@ export function histogram(scores: number[], possible: number): Html {
   const columns = counts.map((count, bin) => {
     const tall = Math.ceil((height * count) / Math.max(1, ...counts));
     const middle = (bin + 0.5) * width;
-    const label = bin === BINS ? 'full' : `${Number(((bin * possible) / BINS).toFixed(1))}+`;
+    const label = bin === BINS ? 'full' : `${(100 * bin) / BINS}%+`;
     return html`<rect class="${bin === BINS && 'passed'}" x="${bin * width + 4}" y="${floor - tall}" width="${width - 8}" height="${tall}" rx="3"/>
 ${count > 0 && html`<text x="${middle}" y="${floor - tall - 5}">${count}</text>`}<text x="${middle}" y="${floor + 17}">${label}</text>`;
   });

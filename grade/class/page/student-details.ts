@@ -57,9 +57,12 @@ function reportSection(report: Report): Html {
   });
   const failures =
     buildError === undefined ? firstFailures(report).map(describeFailedRun) : [`The build failed:\n${buildError}`];
-  const texts = (heading: string, parts: string[]): Html | false =>
-    parts.length > 0 && html`<h3>${heading}</h3>${parts.map((text) => html`<pre class="prose">${text}</pre>`)}`;
-  return html`<h3>Tests</h3><table>${tests}</table>${texts('What went wrong', failures)}${texts('Deep checks', describeDeepChecks(report))}`;
+  const blocks = (texts: string[]): Html[] => texts.map((text) => html`<pre class="prose">${text}</pre>`);
+  // The last of these texts is the count of those that passed.
+  const deep = describeDeepChecks(report);
+  return html`${failures.length > 0 && html`<h3>What went wrong</h3>${blocks(failures)}`}
+<h3>Tests</h3><table>${tests}</table>
+${deep.length > 0 && html`<h3>Deep checks</h3><details><summary>${deep.at(-1)}</summary>${blocks(deep.slice(0, -1))}</details>`}`;
 }
 
 function attemptBody({ remark }: ScoredAttempt, { verdict, diff, diffPath, sideFiles = [] }: AttemptDetails): Html {

@@ -36,17 +36,17 @@ table { width: 100%; border-collapse: collapse; table-layout: fixed; }
 th, td { padding: 6px 12px 6px 0; border-top: 1px solid var(--line); text-align: left; vertical-align: top; overflow-wrap: anywhere; }
 tr:first-child > * { border-top: 0; }
 thead th { border-bottom: 1px solid var(--line); color: var(--soft); font-size: 13px; font-weight: 600; }
+.number:not(:last-child) { width: 136px; padding-right: 28px; }
 .number { width: 108px; text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap; }
 .short { width: 84px; }
 .who, .meter { width: 30%; }
-.who a { display: block; }
 .bars td { padding-block: 3px; border: 0; vertical-align: middle; }
 .bars svg { display: block; width: 100%; height: 10px; border-radius: 5px; background: var(--line); }
 rect { fill: var(--accent); }
 rect.passed { fill: var(--good); }
 rect.failed { fill: var(--bad); }
 .histogram { display: block; width: 100%; max-height: 260px; }
-.histogram text { fill: var(--soft); font-size: 12px; text-anchor: middle; }
+.histogram text { fill: var(--soft); font-size: 11px; text-anchor: middle; }
 .histogram line { stroke: var(--line); }
 
 .badge { display: inline-block; margin-right: 6px; padding: 0 8px; border-radius: 10px; color: var(--soft); font-size: 12px; font-weight: 600;

@@ -45,13 +45,13 @@ export function cellOf({ header }: Table, { cells }: Row, ...headings: readonly 
     .find(Boolean);
 }
 
-/** Canvas's gradebook begins with the student's name and Canvas's own id, and has a Section column. */
+/** Canvas's gradebook begins with the student's name and Canvas's own id, and has a Section column. Staff may reorder it. */
 export function isCanvasGradebook({ header }: Table): boolean {
-  return /^(student|lastname,firstname),id,(.*,)?section(,|$)/.test(header.cells.map(fold).join());
+  const isInOrder = /^(student|lastname,firstname),id,(.*,)?section(,|$)/.test(header.cells.map(fold).join());
+  return isInOrder || columnsOf(header, ['id', 'sisloginid']).length === 2;
 }
 
-export const isPointsPossible = ({ cells }: Row): boolean =>
-  cells.slice(0, 2).some((cell) => /^points possible$/i.test(cell));
+export const isPointsPossible = ({ cells }: Row): boolean => cells.some((cell) => /^points possible$/i.test(cell));
 
 /** A row of sums. A student called "total" has a name or an address. */
 const isTotal = ({ cells: [first, ...rest] }: Row): boolean =>
@@ -63,9 +63,9 @@ function isStudent(table: Table, row: Row): boolean {
   if (STAFF_ROLE.test(role) && !/^student$|(^|, ?)student(,|$)/i.test(role)) return false;
   if (!isCanvasGradebook(table)) return true;
   // Canvas has a row for each column's posting policy, and a test student whose login is a random hash.
-  const isPolicy = row.cells.slice(0, 3).every((cell) => cell === '');
+  const isPolicy = cellOf(table, row, ...KNOWN_HEADINGS) === undefined;
   const looksLikeTest =
-    /^(student, ?test|test student),/i.test(row.cells.join()) ||
+    /^(student, ?test|test student)$/i.test(nameIn(table, row) ?? '') ||
     /^[0-9a-f]{40}$/.test(cellOf(table, row, 'sisloginid') ?? '');
   return !isPolicy && !(looksLikeTest && cellOf(table, row, 'sisuserid') === undefined);
 }

@@ -78,7 +78,8 @@ export class TreeBuilder {
   finish(): Tree {
     for (const [path, target] of this.links) {
       const file = this.files.get(target);
-      if (file && this.admit(path, file.bytes.length)) this.files.set(path, file);
+      // tar makes a link of a file that it is given twice.
+      if (file && target !== path && this.admit(path, file.bytes.length)) this.files.set(path, file);
     }
     for (const path of this.files.keys()) {
       for (let folder = posix.dirname(path); folder !== '.'; folder = posix.dirname(folder)) {

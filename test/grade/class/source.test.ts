@@ -7,8 +7,8 @@ import { listFolder } from '../../../grade/class/sites/listing.js';
 import { packTree, unpackCheckout } from '../../../grade/class/source/archive.js';
 import { readCheckoutFolder } from '../../../grade/class/source/folder.js';
 import { openSubmission } from '../../../grade/class/source/open-submission.js';
-import { writeTar } from '../../../grade/class/source/tar.js';
-import { writeTree } from '../../../grade/class/source/tree.js';
+import { readTar, writeTar } from '../../../grade/class/source/tar.js';
+import { TreeBuilder, writeTree } from '../../../grade/class/source/tree.js';
 import { imposeStaffFiles } from '../../../grade/class/starter.js';
 import { MEGABYTE, Refusal, SOURCE_LIMITS } from '../../../grade/class/submission-limits.js';
 import { Workspace } from './processes.js';
@@ -71,6 +71,11 @@ describe('a checkout', () => {
     expect(await unpackCheckout(packedBy('tar', folder))).toEqual(expected);
     expect(readCheckoutFolder(folder)).toEqual(expected);
   });
+});
+
+it('counts a file once that tar was given twice', async () => {
+  const tar = execFileSync('tar', ['-cf', '-', 'a', 'a'], { cwd: folderOf(treeOf({ a: '123456' })) });
+  expect(await readTar(tar, new TreeBuilder(() => true, 10))).toEqual(treeOf({ a: '123456' }));
 });
 
 describe('an archive is refused', () => {

@@ -157,7 +157,7 @@ it('shows a student their own attempts without hidden tests, and staff the class
 
   await signIn(staffKey);
   await page.click('#concerns a');
-  expect(await textOf('.attempt')).toMatch(/11 \/ 15.*SECRET name.*SECRET console.*kernel\/<i>\.c/s);
+  expect(await textOf('.attempt')).toMatch(/11 \/ 15.*SECRET console.*SECRET name.*kernel\/<i>\.c/s);
   const sheet = await server.inject({ url: '/gradebook.csv', headers: { authorization: `Bearer ${staffKey}` } });
   expect(rowsOf(sheet.body).map((row) => row.tiny)).toEqual(['', '11', '']);
   await page.click('text=Sign out');
