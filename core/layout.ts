@@ -13,8 +13,23 @@ export const GRABS_LEFT_AT = 4;
 /** An i32: the steps that the quick interpreter took since they were last collected. */
 export const QUICK_STEPS_AT = 8;
 
+/** An i32: non-zero while something must be told of each return to user mode. */
+export const USER_RETURNS_WATCHED_AT = 12;
+
+/** An i32: the index of the running hart's TLB. */
+export const CURRENT_TLB_AT = 16;
+
+/** An i32 that counts changes of regime. */
+export const REGIME_CHANGES_AT = 20;
+
 /** The running hart's state is moved here, so that translated code reaches it at constant addresses. */
 export const RUNNING_HART_AT = 64;
+
+/** For each TLB, the regime that it serves. */
+export const REGIMES_AT = 0x800;
+export const REGIME_BYTES = 32;
+/** Byte offsets in one of them. Equal PMP groups stand for equal PMP settings. */
+export const RegimeField = { SATP: 0, FLAGS: 8, PMP_GROUP: 12, LAST_USED: 16 } as const;
 
 /** Working storage for snapshots, a page long. */
 export const PAGE_LISTING_AT = 0x1000;
@@ -74,7 +89,15 @@ export const JumpField = { TAG: 0, REGION: 8 } as const;
 
 export const TLB_BYTES = JUMP_TABLE_AT + JUMP_TABLE_BYTES;
 
-export const RAM_AT = TLBS_AT + TLB_COUNT * TLB_BYTES;
+/** Frames that stand in for pages of RAM while a guest fills them: see `PackedPages`. */
+export const SPARE_FRAMES_AT = TLBS_AT + TLB_COUNT * TLB_BYTES;
+export const SPARE_FRAMES = 64;
+
+export const RAM_AT = SPARE_FRAMES_AT + SPARE_FRAMES * PAGE_BYTES;
+
+/** The page of RAM that holds an offset in linear memory, and the reverse. */
+export const pageAt = (offset: number): number => (offset - RAM_AT) >> PAGE_SHIFT;
+export const offsetOfPage = (page: number): number => RAM_AT + (page << PAGE_SHIFT);
 
 /** The guest-physical address of RAM. */
 export const RAM_BASE = 0x8000_0000;

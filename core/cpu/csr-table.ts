@@ -13,7 +13,7 @@ import {
   STATUS_UXL,
   Status,
 } from './privileged.js';
-import { DATA, Slot } from './state.js';
+import { DATA, SATP_GATE, Slot, STATUS_GATE } from './state.js';
 
 export interface Csr {
   readonly number: number;
@@ -34,8 +34,8 @@ export interface DirectAccess {
   readMask: bigint;
   /** Absent if translated code may only read. */
   writeMask?: bigint;
-  /** A write must not change the bits in the hart's STATUS_GATE slot. */
-  gated?: boolean;
+  /** The slot that holds the bits which only the reference interpreter may change. */
+  gate?: number;
   /** The bits of `mstatus` in `mask` must have this value. */
   status?: { mask: number; value: number };
 }
@@ -148,7 +148,7 @@ const SUPERVISOR_CSRS: Csr[] = [
     name: 'sstatus',
     read: (hart) => hart.x[Slot.MSTATUS] & SSTATUS_VISIBLE,
     write: (hart, value) => writeStatus(hart, SSTATUS_WRITABLE, value),
-    direct: { slot: Slot.MSTATUS, readMask: SSTATUS_VISIBLE, writeMask: BigInt(SSTATUS_WRITABLE), gated: true },
+    direct: { slot: Slot.MSTATUS, readMask: SSTATUS_VISIBLE, writeMask: BigInt(SSTATUS_WRITABLE), gate: STATUS_GATE },
   },
   {
     number: 0x104,
@@ -193,7 +193,13 @@ const SUPERVISOR_CSRS: Csr[] = [
       hart.platform.mmu.regimeChanged(hart);
     },
     allowed: (hart) => hart.mode === Mode.MACHINE || !(hart.status & Status.TVM),
-    direct: { slot: Slot.SATP, readMask: ALL, status: { mask: Status.TVM, value: 0 } },
+    direct: {
+      slot: Slot.SATP,
+      readMask: ALL,
+      writeMask: ALL,
+      gate: SATP_GATE,
+      status: { mask: Status.TVM | Status.MPRV, value: 0 },
+    },
   },
 ];
 

@@ -82,7 +82,7 @@ export class Executor {
     const { words, translator } = this;
     this.begin(hart, budget);
     while (words[BUDGET] > 0 && !this.halted && !isDone(hart)) {
-      // Translated code cannot change mode, and with this it cannot turn interrupts on either.
+      // With this, translated code can neither turn interrupts on nor change mode.
       hart.words[STATUS_GATE * 2] |= Status.SIE;
       if (!hart.interruptReady) translator?.run(hart, false);
       if (words[BUDGET] > 0) this.interpret(hart);

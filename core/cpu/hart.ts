@@ -2,7 +2,7 @@ import type { Alarm, Clock } from '../clock.js';
 import type { Mmu } from '../mmu/mmu.js';
 import { Pmp } from './pmp.js';
 import { Interrupt, Mode, SSTATUS_WRITABLE, STATUS_AT_RESET, Status } from './privileged.js';
-import { NO_RESERVATION, PC, SLOT_COUNT, Slot, STATE_SLOTS, STATUS_GATE } from './state.js';
+import { NO_RESERVATION, PC, SATP_GATE, SLOT_COUNT, Slot, STATE_SLOTS, STATUS_GATE } from './state.js';
 
 /** What a hart needs from the machine around it. */
 export interface Platform {
@@ -13,6 +13,8 @@ export interface Platform {
   /** Lets the next hart run once the current instruction is done. */
   endTurn(): void;
   trapTaken(hart: Hart, fromMode: number): void;
+  /** Translated code makes returns to user mode without a call of `returnedToUser`, unless this says that they are watched. */
+  watchesUserReturns(): boolean;
   returnedToUser(hart: Hart): void;
   userRunChanged(hart: Hart, running: boolean): void;
   notice(text: string): void;
@@ -71,6 +73,7 @@ export class Hart {
     this.x.fill(0n);
     this.x[PC] = BigInt(RESET_VECTOR);
     this.x[Slot.MSTATUS] = STATUS_AT_RESET;
+    this.x[SATP_GATE] = 7n << 60n;
     this.x[Slot.RESERVATION] = NO_RESERVATION;
     this.x[Slot.MCYCLE] = this.x[Slot.MINSTRET] = BigInt(-this.retired);
     this.waiting = false;

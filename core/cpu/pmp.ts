@@ -4,7 +4,7 @@ import { Slot } from './state.js';
 
 export const PMP_ENTRIES = 16;
 
-const Config = { R: 1, W: 2, LOCKED: 0x80, WRITABLE_BITS: 0x9f } as const;
+const Config = { R: 1, W: 2, RWX: 7, LOCKED: 0x80, WRITABLE_BITS: 0x9f } as const;
 const Match = { OFF: 0, TOR: 1, NA4: 2, NAPOT: 3 } as const;
 const ADDRESS_BITS = (1n << 54n) - 1n;
 
@@ -48,6 +48,8 @@ export class Pmp {
   private readonly ranges: Range[] = [];
   /** Equal for harts that are protected alike, which may then share a TLB. */
   readonly signature: string;
+  /** Any access below this address is allowed. Most kernels open all of memory with their first entry. */
+  private readonly openBelow: number;
 
   constructor(x: BigInt64Array) {
     for (let entry = 0; entry < PMP_ENTRIES; entry++) {
@@ -57,6 +59,9 @@ export class Pmp {
       this.ranges.push({ start: Number(start * 4n), end: Number(end * 4n), config });
     }
     this.signature = this.ranges.map(({ start, end, config }) => `${start} ${end} ${config}`).join();
+    // With no entry set, the specification denies S and U mode everything; kernels from before 2021 rely on access.
+    const [first = { start: 0, end: Infinity, config: Config.RWX }] = this.ranges;
+    this.openBelow = first.start === 0 && (first.config & Config.RWX) === Config.RWX ? first.end : 0;
   }
 
   get isUnset(): boolean {
@@ -64,12 +69,15 @@ export class Pmp {
   }
 
   allows(address: number, size: number, access: Access, mode: number): boolean {
+    return address + size <= this.openBelow || this.entriesAllow(address, size, access, mode);
+  }
+
+  private entriesAllow(address: number, size: number, access: Access, mode: number): boolean {
     for (const { start, end, config } of this.ranges) {
       if (start >= end || address + size <= start || address >= end) continue;
       if (address < start || address + size > end) return false;
       return (mode === Mode.MACHINE && !(config & Config.LOCKED)) || (config & access) !== 0;
     }
-    // The specification denies S and U mode here even with no entry set; kernels from before 2021 rely on access.
-    return mode === Mode.MACHINE || this.isUnset;
+    return mode === Mode.MACHINE;
   }
 }

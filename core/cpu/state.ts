@@ -53,7 +53,10 @@ export const DATA = STATE_SLOTS + 3;
 /** The bits of `sstatus` that translated code must leave to the interpreter to change. */
 export const STATUS_GATE = STATE_SLOTS + 4;
 
-export const SLOT_COUNT = STATE_SLOTS + 5;
+/** The same for `satp`: the bits that would select a mode that we lack. */
+export const SATP_GATE = STATE_SLOTS + 5;
+
+export const SLOT_COUNT = STATE_SLOTS + 6;
 
 export const NO_RESERVATION = -1n;
 

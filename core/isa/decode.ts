@@ -10,6 +10,10 @@ const ILLEGAL = operation('illegal', 'none', '0000000', (_x, { bits }) => {
   throw illegalInstruction(bits);
 });
 
+const OPCODE_MASK = 0x7f;
+const BY_OPCODE: Operation[][] = Array.from({ length: OPCODE_MASK + 1 }, () => []);
+for (const operation of OPERATIONS) BY_OPCODE[operation.match & OPCODE_MASK].push(operation);
+
 export const isCompressed = (bits: number): boolean => (bits & 3) !== 3;
 
 function build(operation: Operation, bits: number, registers: number[], immediate?: ImmediateLayout): Instruction {
@@ -29,7 +33,7 @@ function build(operation: Operation, bits: number, registers: number[], immediat
 function decodeAfresh(bits: number): Instruction {
   const matches = ({ mask, match }: { mask: number; match: number }): boolean => (bits & mask) === match;
   if (!isCompressed(bits)) {
-    const found = OPERATIONS.find(matches) ?? ILLEGAL;
+    const found = BY_OPCODE[bits & OPCODE_MASK].find(matches) ?? ILLEGAL;
     return build(found, bits, [(bits >> 7) & 31, (bits >> 15) & 31, (bits >> 20) & 31], FIELDS[found.format].immediate);
   }
   const form = COMPRESSED_FORMS.find(matches);

@@ -5,7 +5,7 @@ import { Cause, Mode, Status } from '../cpu/privileged.js';
 import { PC } from '../cpu/state.js';
 import { illegalInstruction, returnFromMachine, returnFromSupervisor, takeException } from '../cpu/traps.js';
 import { type Binary, i64 } from '../wasm/ops.js';
-import { type Execute, type Operation, operation } from './instruction.js';
+import { type Execute, type Operation, operation, type Translation } from './instruction.js';
 
 function csrAccess(
   name: string,
@@ -43,8 +43,8 @@ function requireSupervisor(hart: Hart, trapBit: number, bits: number): void {
   }
 }
 
-const fixed = (name: string, funct12: string, execute: Execute): Operation =>
-  operation(name, 'none', `${funct12} 00000 000 00000 1110011`, execute);
+const fixed = (name: string, funct12: string, execute: Execute, translation?: Translation): Operation =>
+  operation(name, 'none', `${funct12} 00000 000 00000 1110011`, execute, translation);
 
 export const SYSTEM: Operation[] = [
   ...csrAccess(
@@ -62,10 +62,15 @@ export const SYSTEM: Operation[] = [
   ),
   fixed('ecall', '0000000 00000', (_x, _instruction, hart) => takeException(hart, Cause.USER_ECALL + hart.mode, 0n)),
   fixed('ebreak', '0000000 00001', (x, _instruction, hart) => takeException(hart, Cause.BREAKPOINT, x[PC])),
-  fixed('sret', '0001000 00010', (_x, { bits }, hart) => {
-    requireSupervisor(hart, Status.TSR, bits);
-    returnFromSupervisor(hart);
-  }),
+  fixed(
+    'sret',
+    '0001000 00010',
+    (_x, { bits }, hart) => {
+      requireSupervisor(hart, Status.TSR, bits);
+      returnFromSupervisor(hart);
+    },
+    { kind: 'sret' },
+  ),
   fixed('mret', '0011000 00010', (_x, { bits }, hart) => {
     if (hart.mode !== Mode.MACHINE) throw illegalInstruction(bits);
     returnFromMachine(hart);

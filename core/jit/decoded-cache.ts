@@ -8,7 +8,7 @@ import { OPERATIONS } from '../isa/table.js';
 import { DECODED_AT, DECODED_ENTRY_BYTES, DECODED_INDEX_BITS, HASH_MULTIPLIER } from '../layout.js';
 import type { Code } from '../wasm/code.js';
 import { i32 } from '../wasm/ops.js';
-import { isTranslatable } from './graph.js';
+import { changesRegime, isTranslatable } from './graph.js';
 import { seenBit } from './profile.js';
 
 /** Byte offsets in an entry. Registers are given as slots. The fields from CSR_SLOT on are only for CSR accesses. */
@@ -17,13 +17,13 @@ export const Decoded = {
   IMMEDIATE: 4,
   SEEN_BIT: 8,
   HANDLER: 10,
-  LENGTH: 11,
   RD: 12,
   RS1: 13,
   RS2: 14,
   LEAST_MODE: 15,
   CSR_SLOT: 16,
-  CSR_GATED: 17,
+  CSR_GATE: 17,
+  CSR_CHANGES_REGIME: 18,
   CSR_READ_MASK: 24,
   CSR_WRITE_MASK: 32,
   CSR_STATUS_MASK: 40,
@@ -44,7 +44,7 @@ export const emitDecodedOffset = (bits: Code): Code =>
 
 export function cacheDecoded(view: DataView, bits: number): void {
   const instruction = decode(bits);
-  const { operation, length, rd, rs1, rs2, imm } = instruction;
+  const { operation, rd, rs1, rs2, imm } = instruction;
   const { translation, floatRegisters } = operation;
   const at = DECODED_AT + (Math.imul(bits, HASH_MULTIPLIER) >>> (32 - DECODED_INDEX_BITS)) * DECODED_ENTRY_BYTES;
   const leastMode = MODES.find((mode) => isTranslatable(instruction, mode));
@@ -52,7 +52,6 @@ export function cacheDecoded(view: DataView, bits: number): void {
   view.setInt32(at + Decoded.IMMEDIATE, Number(imm), true);
   view.setUint16(at + Decoded.SEEN_BIT, seenBit(bits), true);
   view.setUint8(at + Decoded.HANDLER, leastMode === undefined ? 0 : HANDLED.indexOf(operation) + 1);
-  view.setUint8(at + Decoded.LENGTH, length);
   // Every handler stores a result, so one that is not wanted goes to working storage.
   view.setUint8(at + Decoded.RD, floatRegisters?.rd ? Slot.F0 + rd : rd || DATA);
   view.setUint8(at + Decoded.RS1, floatRegisters?.sources && translation.kind !== 'float-store' ? Slot.F0 + rs1 : rs1);
@@ -63,7 +62,9 @@ export function cacheDecoded(view: DataView, bits: number): void {
   if (!direct) return;
   const writes = translation.writes(rs1);
   view.setUint8(at + Decoded.CSR_SLOT, direct.slot);
-  view.setInt8(at + Decoded.CSR_GATED, direct.gated ? -1 : 0);
+  // The slot of x0 is a gate with no bits.
+  view.setUint8(at + Decoded.CSR_GATE, direct.gate ?? 0);
+  view.setUint8(at + Decoded.CSR_CHANGES_REGIME, Number(changesRegime(instruction)));
   view.setBigInt64(at + Decoded.CSR_READ_MASK, direct.readMask, true);
   view.setBigInt64(at + Decoded.CSR_WRITE_MASK, (writes && direct.writeMask) || 0n, true);
   view.setInt32(at + Decoded.CSR_STATUS_MASK, direct.status?.mask ?? 0, true);

@@ -2,7 +2,7 @@
 
 import type { DebugPoints } from '../cpu/debug-points.js';
 import { RA } from '../cpu/state.js';
-import { type Exit, isTranslatable, Step } from './graph.js';
+import { changesRegime, type Exit, isTranslatable, Step } from './graph.js';
 import type { Profile } from './profile.js';
 import { lowHalf, type Source } from './source.js';
 
@@ -77,6 +77,7 @@ class Explorer {
     const { pc, instruction } = step;
     const { kind } = instruction.operation.translation;
     const following = offsetBy(pc, instruction.length);
+    if (changesRegime(instruction)) return;
     if (kind === 'branch') {
       step.next = this.reach(following, frame, step, true);
       step.taken = this.reach(offsetBy(pc, instruction.imm), frame, step, true);
@@ -134,6 +135,10 @@ class Explorer {
 export function discover(entry: bigint, surroundings: Surroundings): Step | undefined {
   const explorer = new Explorer(surroundings, MAX_STEPS, new Map());
   const first = explorer.explore(entry);
-  for (const { pc, instruction } of explorer.steps) surroundings.source.include(pc, instruction);
+  for (const { pc, instruction } of explorer.steps) {
+    surroundings.source.include(pc, instruction);
+    // The blocks inside are as hot as the entry, and must not each get a region of their own.
+    surroundings.profile.cool(lowHalf(pc));
+  }
   return first instanceof Step ? first : undefined;
 }

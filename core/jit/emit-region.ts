@@ -1,15 +1,15 @@
 // Pass 7: lays the blocks out as nested WebAssembly, along the dominator tree, with the budget checks and exits.
-import { PC, SP } from '../cpu/state.js';
+import { PC, Slot, SP } from '../cpu/state.js';
 import { BUDGET_AT } from '../layout.js';
 import { br, type Code, type Label, loop, rarely, block as wasmBlock, when } from '../wasm/code.js';
 import type { FunctionSource } from '../wasm/module.js';
 import { i32, i64, local, UNREACHABLE } from '../wasm/ops.js';
 import type { BulkLoop } from './bulk-loops.js';
-import { CONTINUE } from './dispatcher.js';
+import { CONTINUE, NEW_REGIME } from './dispatcher.js';
 import { BULK_LOCALS, emitBulk } from './emit-bulk.js';
 import { emitStep, firstOperand, secondOperand, setKnownResult } from './emit-step.js';
 import { Local, loadSlot, localTypes, plus, storeSlot, writeBack } from './frame.js';
-import { type AccessGroup, type Block, type Exit, membersOf, Step } from './graph.js';
+import { type AccessGroup, type Block, changesRegime, type Exit, membersOf, Step } from './graph.js';
 import { dataTag, emitTlbCheck } from './tlb-check.js';
 
 /** A return to JavaScript, with the registers stored. The rest of what the exit means is kept here, not in code. */
@@ -96,7 +96,9 @@ class RegionEmitter {
       return [guard(swapped ? i32.eqz(condition) : condition, goTo(aside)), goTo(onward)];
     }
     const code = translation.kind === 'jalr' ? this.indirectJump(step, stepsLeft) : this.plainStep(step, stepsLeft);
-    return [code, goTo(next)];
+    if (!changesRegime(instruction)) return [code, goTo(next)];
+    const pc = translation.kind === 'sret' ? loadSlot(Slot.SEPC) : i64.const(step.pc + BigInt(instruction.length));
+    return [code, storeSlot(PC, pc), this.leave(NEW_REGIME)];
   }
 
   private plainStep(step: Step, stepsLeft: number): Code {

@@ -1,6 +1,7 @@
 // What the translator's passes share: a region as a graph of steps and blocks.
 import { csrByNumber, numberPermits } from '../cpu/csr-table.js';
 import { Mode } from '../cpu/privileged.js';
+import { Slot } from '../cpu/state.js';
 import type { Instruction } from '../isa/instruction.js';
 
 /** A way out of the region, to the instruction at `pc`. */
@@ -100,13 +101,19 @@ export interface Shortcuts {
 }
 
 export function isTranslatable({ operation: { translation }, imm, rs1 }: Instruction, mode: number): boolean {
-  if (translation.kind === 'sfence') return mode !== Mode.USER;
+  if (translation.kind === 'sfence' || translation.kind === 'sret') return mode !== Mode.USER;
   if (translation.kind !== 'csr') return translation.kind !== 'interpreted';
   const csr = csrByNumber(Number(imm));
   const writes = translation.writes(rs1);
   return (
     csr?.direct !== undefined && numberPermits(csr, mode, writes) && (!writes || csr.direct.writeMask !== undefined)
   );
+}
+
+/** Whether the next instruction may belong to another regime, and so to no region of this one. */
+export function changesRegime({ operation: { translation }, imm, rs1 }: Instruction): boolean {
+  if (translation.kind !== 'csr') return translation.kind === 'sret';
+  return translation.writes(rs1) && csrByNumber(Number(imm))?.direct?.slot === Slot.SATP;
 }
 
 /** The integer registers that an instruction reads, as a set. */

@@ -6,7 +6,7 @@ import { i32 } from '../wasm/ops.js';
  * Starts of a block before it is translated, which costs about as much as interpreting it this many times. The number
  * is prime, so that blocks which share an entry and run by turns each get to be the one that reaches it.
  */
-export const HOT = 3001;
+export const HOT = 2503;
 
 /** Byte offsets of an entry's two 16-bit fields. */
 export const ProfileField = { SEEN: 0, HEAT: 2 } as const;
@@ -58,15 +58,24 @@ export class Profile {
   }
 
   markRegion(low: number, exists: boolean): void {
-    const at = fieldAt(low, ProfileField.HEAT);
-    this.fields[at] = (this.fields[at] & ~HAS_REGION) | (exists ? HAS_REGION : 0);
+    this.fields[fieldAt(low, ProfileField.HEAT)] = exists ? HAS_REGION : 0;
+  }
+
+  /** Starts a block's count again. */
+  cool(low: number): void {
+    this.fields[fieldAt(low, ProfileField.HEAT)] &= HAS_REGION;
+  }
+
+  /** Makes a block that was just cooled hot again after a few more starts. False if all code counts as hot. */
+  askAgainSoon(low: number): boolean {
+    this.fields[fieldAt(low, ProfileField.HEAT)] |= this.threshold - (this.threshold >> 2);
+    return this.threshold > 0;
   }
 
   /** Whether it is time to translate the block. If so, its count starts again. */
   takeHeat(low: number): boolean {
-    const at = fieldAt(low, ProfileField.HEAT);
-    if ((this.fields[at] & ~HAS_REGION) < this.threshold) return false;
-    this.fields[at] &= HAS_REGION;
+    if ((this.fields[fieldAt(low, ProfileField.HEAT)] & ~HAS_REGION) < this.threshold) return false;
+    this.cool(low);
     return true;
   }
 }

@@ -1,14 +1,23 @@
 // An interpreter in WebAssembly, for the code that no region covers. Its handlers are the translator's own pieces, so
 // it does what a region would, and hands over the same unusual steps.
-import { DATA, IMMEDIATE, PC, Slot, STATUS_GATE } from '../cpu/state.js';
+import { DATA, IMMEDIATE, PC, Slot } from '../cpu/state.js';
 import { Rounding } from '../isa/float/rounding.js';
 import type { Operation } from '../isa/instruction.js';
-import { BUDGET_AT, DECODED_AT, PROFILE_AT, QUICK_STEPS_AT, RUNNING_HART_AT, TlbField } from '../layout.js';
+import {
+  BUDGET_AT,
+  DECODED_AT,
+  PAGE_BYTES,
+  PAGE_OFFSET_MASK,
+  PROFILE_AT,
+  QUICK_STEPS_AT,
+  RUNNING_HART_AT,
+  TlbField,
+} from '../layout.js';
 import { block, br, brIf, type Code, type Label, loop, rarely, switchOn, when } from '../wasm/code.js';
 import { instantiate, type WasmFunction } from '../wasm/module.js';
 import { i32, i64, local, select } from '../wasm/ops.js';
 import { Decoded, emitDecodedOffset, HANDLED } from './decoded-cache.js';
-import { CONTINUE, emitLinkedRegion, START_BITS, Start } from './dispatcher.js';
+import { CONTINUE, emitLinkedRegion, NEW_REGIME, START_BITS, Start } from './dispatcher.js';
 import { emitCsrWrite, emitStep } from './emit-step.js';
 import { DYNAMIC_ROUNDING, type FloatOperands } from './float/emit-float.js';
 import { type BailOut, Local, loadSlot, localTypes, statusIsNot, storeSlot } from './frame.js';
@@ -16,23 +25,25 @@ import { accessOf, Step } from './graph.js';
 import { emitProfileOffset, MAY_BREAK, ProfileField } from './profile.js';
 import { emitTlbCheck } from './tlb-check.js';
 
-/** Why it returned, other than to let a region CONTINUE. The hart stands before an instruction not yet begun. */
+/** Why it returned, other than to CONTINUE or for a NEW_REGIME. The hart stands before an instruction not yet begun. */
 export const QuickExit = {
   /** The budget is spent, or the step is one for the reference interpreter. */
-  HAND_OVER: 1,
+  HAND_OVER: 2,
   /** The bits, which are in the DATA slot, are not in the decoded cache. */
-  UNDECODED: 2,
+  UNDECODED: 3,
   /** The block is hot, or may have a region that is not linked here. */
-  WANTS_REGION: 3,
+  WANTS_REGION: 4,
 } as const;
 
 // With no guest registers in locals, their places in the frame are free.
-const [FIRST, SECOND, RESULT, HERE, NEXT, IMM] = [1, 2, 3, 4, 5, 6];
-const [START, BITS, ENTRY, PROFILE, SCRATCH] = [1, 2, 3, 4, 5].map((index) => Local.FIRST_GROUP + index);
-const LOCALS = localTypes(6);
+const [FIRST, SECOND, RESULT, HERE, NEXT, IMM, CODE_PAGE] = [1, 2, 3, 4, 5, 6, 7];
+const [START, BITS, ENTRY, PROFILE, SCRATCH, CODE_ADDEND, CODE_ROOM] = [1, 2, 3, 4, 5, 6, 7].map(
+  (index) => Local.FIRST_GROUP + index,
+);
+const LOCALS = localTypes(8);
 
 const BUDGET = local.get(Local.BUDGET);
-const [out, blockStart, step, wentOn, jumped]: Label[] = [{}, {}, {}, {}, {}];
+const [out, blockStart, step, wentOn, jumped, changedRegime]: Label[] = [{}, {}, {}, {}, {}, {}];
 
 const leave = (result: number): Code => [local.set(Local.RESULT, i32.const(result)), br(out)];
 /** HAND_OVER is the result unless another is set. */
@@ -90,11 +101,13 @@ function meaningOf(operation: Operation): Code {
       return when(translation.emit(local.get(FIRST), local.get(SECOND)), jumpTo(plusImmediate(HERE)));
     case 'sfence':
       return [checkMode, asInRegion(operation)];
+    case 'sret':
+      return [checkMode, asInRegion(operation), local.set(NEXT, loadSlot(Slot.SEPC)), br(changedRegime)];
     case 'csr': {
       const entry = local.get(ENTRY);
       const target = {
         writeMask: i64.load(entry, DECODED_AT + Decoded.CSR_WRITE_MASK),
-        gate: i64.and(loadSlot(STATUS_GATE), i64.load8_s(entry, DECODED_AT + Decoded.CSR_GATED)),
+        gate: loadSlotOf(Decoded.CSR_GATE),
         store: (value: Code) => storeSlotOf(Decoded.CSR_SLOT, value),
       };
       return [
@@ -103,6 +116,7 @@ function meaningOf(operation: Operation): Code {
         local.set(Local.OLD, loadSlotOf(Decoded.CSR_SLOT)),
         emitCsrWrite(target, translation.emit(old, local.get(FIRST)), handOverIf),
         local.set(RESULT, i64.and(old, i64.load(entry, DECODED_AT + Decoded.CSR_READ_MASK))),
+        brIf(changedRegime, byteOf(Decoded.CSR_CHANGES_REGIME)),
       ];
     }
     default:
@@ -123,14 +137,29 @@ function offerToRegions(threshold: number): Code {
   ];
 }
 
+/** Loads BITS. The TLB is asked only when the program counter leaves the page that it was in. */
+function fetch(): Code {
+  const here = local.get(HERE);
+  const enterPage = [
+    emitTlbCheck({ address: here, length: 4, tag: TlbField.FETCH_TAG, simple: false }, SCRATCH, handOverIf),
+    local.set(CODE_PAGE, i64.and(here, i64.const(~PAGE_OFFSET_MASK))),
+    // Until now it was zero, so that the first fetch came here.
+    local.set(CODE_ROOM, i32.const(PAGE_BYTES - 3)),
+    local.set(CODE_ADDEND, i32.sub(local.get(SCRATCH), i32.wrap_i64(here))),
+  ];
+  return [
+    when(i64.ge_u(i64.sub(here, local.get(CODE_PAGE)), i64.extend_i32_u(local.get(CODE_ROOM))), enterPage),
+    local.set(BITS, i32.load(i32.add(i32.wrap_i64(here), local.get(CODE_ADDEND)))),
+  ];
+}
+
 function fetchAndDecode(): Code {
   const bits = local.get(BITS);
   const isWide = i32.eq(i32.and(bits, i32.const(3)), i32.const(3));
   const seen = PROFILE_AT + ProfileField.SEEN;
   const seenBit = i32.load16_u(local.get(ENTRY), DECODED_AT + Decoded.SEEN_BIT);
   return [
-    emitTlbCheck({ address: local.get(HERE), length: 4, tag: TlbField.FETCH_TAG, simple: false }, SCRATCH, handOverIf),
-    local.set(BITS, i32.load(local.get(SCRATCH))),
+    fetch(),
     local.set(BITS, select(isWide, bits, i32.and(bits, i32.const(0xffff)))),
     local.set(ENTRY, emitDecodedOffset(bits)),
     rarely(i32.ne(wordOf(Decoded.BITS), bits), [storeSlot(DATA, i64.extend_i32_u(bits)), leave(QuickExit.UNDECODED)]),
@@ -140,7 +169,7 @@ function fetchAndDecode(): Code {
     storeSlot(IMMEDIATE, local.tee(IMM, i64.load32_s(local.get(ENTRY), DECODED_AT + Decoded.IMMEDIATE))),
     local.set(FIRST, loadSlotOf(Decoded.RS1)),
     local.set(SECOND, loadSlotOf(Decoded.RS2)),
-    local.set(NEXT, i64.add(local.get(HERE), i64.extend_i32_u(byteOf(Decoded.LENGTH)))),
+    local.set(NEXT, i64.add(local.get(HERE), select(isWide, i64.const(4), i64.const(2)))),
   ];
 }
 
@@ -183,7 +212,7 @@ export function createQuickInterpreter(
     local.set(Local.BUDGET, i32.load(budgetAt)),
     local.set(HERE, loadSlot(PC)),
     local.set(Local.RESULT, i32.const(QuickExit.HAND_OVER)),
-    block(out, blocks),
+    block(out, [block(changedRegime, blocks), retire, leave(NEW_REGIME)]),
     storeSlot(PC, local.get(HERE)),
     i32.store(stepsAt, i32.add(i32.load(stepsAt), i32.sub(i32.load(budgetAt), BUDGET))),
     i32.store(budgetAt, BUDGET),

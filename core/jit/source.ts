@@ -2,10 +2,10 @@
 import { Access } from '../cpu/privileged.js';
 import { decode, isCompressed } from '../isa/decode.js';
 import type { Instruction } from '../isa/instruction.js';
-import { PAGE_OFFSET_MASK } from '../layout.js';
+import { PAGE_OFFSET_MASK, pageAt } from '../layout.js';
 import type { Mmu } from '../mmu/mmu.js';
 import type { PageGuards } from '../mmu/page-guards.js';
-import { pageAt, type Ram } from '../mmu/ram.js';
+import type { Ram } from '../mmu/ram.js';
 
 class SourcePage {
   /** Halfwords by their offset in the page. */

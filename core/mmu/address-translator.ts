@@ -1,17 +1,17 @@
 import type { Hart } from '../cpu/hart.js';
 import { Access, Mode, MPP_SHIFT, Pte, SatpMode, Status } from '../cpu/privileged.js';
 import { Slot } from '../cpu/state.js';
-import { PAGE_BYTES, PAGE_OFFSET_MASK } from '../layout.js';
+import { PAGE_BYTES, PAGE_OFFSET_MASK, pageAt } from '../layout.js';
 import type { PageGuards } from './page-guards.js';
 import { PageWalk } from './page-walk.js';
-import { pageAt, type Ram } from './ram.js';
+import type { Ram } from './ram.js';
 import type { Tlb } from './tlb.js';
 
 /** What `translate` returns in place of a physical address. */
 export const PAGE_FAULT = -1;
 export const ACCESS_FAULT = -2;
 
-const UNPAGED = -1;
+export const UNPAGED = -1;
 
 /** The physical address of the hart's root page table, or a negative number while paging is off. */
 export function rootTable({ words }: Hart): number {
@@ -20,7 +20,8 @@ export function rootTable({ words }: Hart): number {
   return ((high & 0xfff) * 2 ** 32 + (words[Slot.SATP * 2] >>> 0)) * PAGE_BYTES;
 }
 
-const dataMode = ({ mode, status }: Hart): number =>
+/** The privilege that loads and stores have, which `mstatus.MPRV` can lower. */
+export const dataMode = ({ mode, status }: Hart): number =>
   mode === Mode.MACHINE && status & Status.MPRV ? (status >> MPP_SHIFT) & 3 : mode;
 
 function permits(flags: number, access: Access, mode: number, status: number): boolean {
@@ -34,8 +35,6 @@ function permits(flags: number, access: Access, mode: number, status: number): b
 /** The architectural rules from a virtual to a physical address: paging, permissions, A and D bits, and PMP. */
 export class AddressTranslator {
   private readonly walk: PageWalk;
-  /** The most recently used comes first. */
-  private readonly byRecency: Tlb[];
   /** After a translation: whether it holds for the whole page, and so may be cached. */
   wholePage = false;
 
@@ -44,34 +43,6 @@ export class AddressTranslator {
     private readonly guards: PageGuards,
   ) {
     this.walk = new PageWalk(ram);
-    this.byRecency = [...guards.tlbs];
-  }
-
-  /** The TLB of the hart's regime. A new regime takes over an emptied TLB, else the least recently used. */
-  tlbFor(hart: Hart): Tlb {
-    const data = dataMode(hart);
-    const root = data === Mode.MACHINE ? UNPAGED : rootTable(hart);
-    const flags = hart.mode | (data << 2) | (hart.status & (Status.SUM | Status.MXR));
-    const { signature } = hart.pmp;
-    const tlbs = this.byRecency;
-    let rank = 0;
-    for (; rank < tlbs.length; rank++) {
-      const tlb = tlbs[rank];
-      if (tlb.flags === flags && tlb.root === root && tlb.pmpSignature === signature) break;
-    }
-    if (rank === tlbs.length) {
-      const emptied = tlbs.findIndex((tlb) => tlb.root >= 0 && tlb.tables.size === 0);
-      rank = emptied < 0 ? rank - 1 : emptied;
-      this.guards.flush(tlbs[rank]);
-      tlbs[rank].root = root;
-      tlbs[rank].flags = flags;
-    }
-    const found = tlbs[rank];
-    for (; rank > 0; rank--) tlbs[rank] = tlbs[rank - 1];
-    tlbs[0] = found;
-    // An equal string from another hart would be compared letter by letter each time.
-    found.pmpSignature = signature;
-    return found;
   }
 
   /** With `peek`, an access that would set an A or D bit counts as a page fault, so the guest sees no effect. */
@@ -89,10 +60,9 @@ export class AddressTranslator {
 
   /** Guards the page tables that the last translation read, now that a TLB entry depends on them. */
   guardTables(tlb: Tlb, entry: number, fetched: boolean): void {
-    const { walk, ram, guards } = this;
-    for (let i = 0; i < walk.depth; i++) {
-      guards.guardTable(pageAt(ram.locate(walk.entries[i], 8)), tlb, i === walk.depth - 1 ? entry : undefined, fetched);
-    }
+    const { offsets, depth } = this.walk;
+    for (let i = 0; i < depth - 1; i++) this.guards.guardUpperTable(pageAt(offsets[i]), tlb);
+    if (depth > 0) this.guards.guardLeafTable(pageAt(offsets[depth - 1]), tlb, entry, fetched);
   }
 
   private walkTables(
@@ -116,7 +86,7 @@ export class AddressTranslator {
       if (peek) return PAGE_FAULT;
       const leaf = walk.entries[walk.depth - 1];
       if (!hart.pmp.allows(leaf, 8, Access.WRITE, Mode.SUPERVISOR)) return ACCESS_FAULT;
-      const at = ram.locate(leaf, 8);
+      const at = walk.offsets[walk.depth - 1];
       guards.beforeHarmlessWrite(at, 1);
       ram.bytes[at] |= missing;
     }

@@ -5,26 +5,25 @@ import { ADDRESS, DATA, PC } from '../cpu/state.js';
 import { Exception } from '../cpu/traps.js';
 import type { Bus } from '../devices/bus.js';
 import { isCompressed } from '../isa/decode.js';
-import { PAGE_BYTES, PAGE_OFFSET_MASK } from '../layout.js';
+import { PAGE_BYTES, PAGE_OFFSET_MASK, pageAt, SPARE_FRAMES } from '../layout.js';
 import { ACCESS_FAULT, AddressTranslator } from './address-translator.js';
 import type { PageGuards } from './page-guards.js';
 import type { Ram } from './ram.js';
+import { Regimes } from './regimes.js';
 import { FETCH_TAG, READ_TAG, type Tlb, WRITE_TAG } from './tlb.js';
 
 const ACCESS_FAULTS = { 1: Cause.LOAD_ACCESS, 2: Cause.STORE_ACCESS, 4: Cause.FETCH_ACCESS };
 const PAGE_FAULTS = { 1: Cause.LOAD_PAGE_FAULT, 2: Cause.STORE_PAGE_FAULT, 4: Cause.FETCH_PAGE_FAULT };
-const PAGES_GRANTED_AHEAD = 64;
 
 /** The running hart's view of memory. Addresses come from its ADDRESS slot, and data passes through its DATA slot. */
 export class Mmu {
-  /** The TLB of the running hart's regime. */
-  tlb: Tlb;
   /** Told the offset of each access to RAM before it happens, while a loop is being studied. */
   observer: ((offset: number, size: number) => void) | undefined;
   private hart!: Hart;
   /** The low half of the page after the last that was granted for writing. */
   private expectedMiss = 0;
   private readonly translator: AddressTranslator;
+  private readonly regimes: Regimes;
 
   constructor(
     private readonly ram: Ram,
@@ -33,7 +32,12 @@ export class Mmu {
     private readonly debugPoints: DebugPoints,
   ) {
     this.translator = new AddressTranslator(ram, guards);
-    this.tlb = guards.tlbs[0];
+    this.regimes = new Regimes(ram.words, guards);
+  }
+
+  /** The TLB of the running hart's regime. */
+  get tlb(): Tlb {
+    return this.regimes.current;
   }
 
   attach(hart: Hart): void {
@@ -42,7 +46,7 @@ export class Mmu {
   }
 
   regimeChanged(hart: Hart): void {
-    if (hart === this.hart) this.tlb = this.translator.tlbFor(hart);
+    if (hart === this.hart) this.regimes.enter(hart);
   }
 
   /** The instruction at the program counter, in the form that `decode` takes. */
@@ -140,23 +144,55 @@ export class Mmu {
   /** A guest that writes page after page, as when it clears memory, would leave translated code at each. */
   private grantAhead(high: number, page: number): void {
     let next = (page + PAGE_BYTES) | 0;
-    let left = page === this.expectedMiss ? PAGES_GRANTED_AHEAD : 0;
-    while (left-- > 0 && this.peek(high, next, Access.WRITE) >= 0) next = (next + PAGE_BYTES) | 0;
+    if (page === this.expectedMiss) {
+      this.ram.packed.reclaimFrames();
+      for (let left = SPARE_FRAMES; left > 0 && this.grantPage(high, next); left--) next = (next + PAGE_BYTES) | 0;
+    }
     this.expectedMiss = next;
+  }
+
+  /** Grants writes to a page, through a spare frame if it is packed, unless the guest could see an effect of that. */
+  private grantPage(high: number, low: number): boolean {
+    const { ram, tlb } = this;
+    const physical = this.translator.translate(this.hart, tlb, high, low, 1, Access.WRITE, true);
+    const at = ram.placeOf(physical, 1);
+    if (at < 0 || !this.mayCache(high, low, physical, Access.WRITE)) return false;
+    const page = pageAt(at);
+    if (!ram.packed.has(page)) {
+      this.cache(high, low, physical, Access.WRITE);
+      return tlb.lookUp(high, low, 1, WRITE_TAG) >= 0;
+    }
+    const frame = ram.packed.lendFrame(page, () => tlb.clearTags(entry));
+    if (frame < 0) return false;
+    const entry = this.fill(high, low, frame, READ_TAG);
+    tlb.grant(entry, WRITE_TAG, high, low);
+    ram.dirty[page] = 1;
+    return true;
+  }
+
+  /** Whether the translation that was just made may go in the TLB. */
+  private mayCache(high: number, low: number, physical: number, access: Access): boolean {
+    if (!this.translator.wholePage) return false;
+    if (access === Access.FETCH) return true;
+    const isWatched = this.debugPoints.hasWatchpoints && this.debugPoints.watchesPage(high, low);
+    return !isWatched && !this.bus.hides(physical - (low & PAGE_OFFSET_MASK), PAGE_BYTES);
   }
 
   private cache(high: number, low: number, physical: number, access: Access): void {
     const at = this.ram.locate(physical, 1);
-    if (at < 0 || !this.translator.wholePage) return;
-    const fetches = access === Access.FETCH;
-    if (!fetches && this.bus.hides(physical - (low & PAGE_OFFSET_MASK), PAGE_BYTES)) return;
-    if (!fetches && this.debugPoints.hasWatchpoints && this.debugPoints.watchesPage(high, low)) return;
-    const { tlb } = this;
-    const entry = tlb.allocate(high, low, at, fetches);
-    this.translator.guardTables(tlb, entry, fetches);
+    if (at < 0 || !this.mayCache(high, low, physical, access)) return;
     // Whatever may be written may be read.
-    tlb.grant(entry, fetches ? FETCH_TAG : READ_TAG, high, low);
-    if (access === Access.WRITE) this.guards.grantWrites(tlb, entry, high, low, at);
+    const entry = this.fill(high, low, at, access === Access.FETCH ? FETCH_TAG : READ_TAG);
+    if (access === Access.WRITE) this.guards.grantWrites(this.tlb, entry, high, low, at);
+  }
+
+  /** Puts the translation that was just made in the TLB, and returns its entry. */
+  private fill(high: number, low: number, offset: number, tag: number): number {
+    const { tlb } = this;
+    const entry = tlb.allocate(high, low, offset, tag === FETCH_TAG);
+    this.translator.guardTables(tlb, entry, tag === FETCH_TAG);
+    tlb.grant(entry, tag, high, low);
+    return entry;
   }
 
   private transfer(physical: number, size: number, access: Access, writes: boolean): void {

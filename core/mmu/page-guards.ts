@@ -1,6 +1,15 @@
-import { DATA_SPAN_ONLY, DATA_SPAN_SHIFT, DATA_SPANS_AT, PAGE_BYTES, PAGE_OFFSET_MASK, TLB_COUNT } from '../layout.js';
-import { offsetOfPage, pageAt, type Ram } from './ram.js';
-import { ADDEND, NO_TAG, Tlb, WRITE_TAG } from './tlb.js';
+import {
+  DATA_SPAN_ONLY,
+  DATA_SPAN_SHIFT,
+  DATA_SPANS_AT,
+  offsetOfPage,
+  PAGE_BYTES,
+  PAGE_OFFSET_MASK,
+  pageAt,
+  TLB_COUNT,
+} from '../layout.js';
+import type { Ram } from './ram.js';
+import { ADDEND, NO_TAG, type TableUse, Tlb, WRITE_TAG } from './tlb.js';
 
 /** How many TLB entries may grant writes to one page at a time. One more takes the place of the oldest. */
 const WRITERS_PER_PAGE = 4;
@@ -18,6 +27,8 @@ export class PageGuards {
   /** For each page, the set of TLBs that walked it, and the set that linked code in it. */
   private readonly tableUsers: Uint16Array;
   private readonly codeUsers: Uint16Array;
+  /** Those of `tableUsers` that went through it to another table. */
+  private readonly upperTableUsers: Uint16Array;
   /** For each page with guarded code, a 1 for each halfword of it. Data beside it can change and drop nothing. */
   private readonly codeMaps: (Uint8Array | undefined)[];
   private readonly writers: Int32Array;
@@ -26,23 +37,26 @@ export class PageGuards {
     this.tlbs = Array.from({ length: TLB_COUNT }, (_, index) => new Tlb(ram.words, index));
     this.codeVersions = new Uint32Array(ram.pageCount);
     this.tableUsers = new Uint16Array(ram.pageCount);
+    this.upperTableUsers = new Uint16Array(ram.pageCount);
     this.codeUsers = new Uint16Array(ram.pageCount);
     this.codeMaps = new Array(ram.pageCount).fill(undefined);
     this.writers = new Int32Array(ram.pageCount * WRITERS_PER_PAGE);
   }
 
-  /** `entry` is the one being filled, if this page holds its leaf. */
-  guardTable(page: number, tlb: Tlb, entry: number | undefined, fetched: boolean): void {
-    let use = tlb.tables.get(page);
-    if (!use) {
-      this.revokeWriters(page);
-      this.tableUsers[page] |= tlb.bit;
-      use = { entries: [], fetched };
-      tlb.tables.set(page, use);
-    }
+  /** Guards a page table that points to other tables. A write to it will empty the whole TLB. */
+  guardUpperTable(page: number, tlb: Tlb): void {
+    if (this.upperTableUsers[page] & tlb.bit) return;
+    this.tableUse(page, tlb).entries = undefined;
+    this.upperTableUsers[page] |= tlb.bit;
+  }
+
+  /** Guards the page table that holds the leaf of a TLB entry. */
+  guardLeafTable(page: number, tlb: Tlb, entry: number, fetched: boolean): void {
+    const use = this.tableUse(page, tlb);
+    const { entries } = use;
     use.fetched ||= fetched;
-    if (entry === undefined || use.entries?.length === MOST_LISTED_ENTRIES) use.entries = undefined;
-    else if (use.entries?.at(-1) !== entry) use.entries?.push(entry);
+    if (entries?.length === MOST_LISTED_ENTRIES) use.entries = undefined;
+    else if (entries && entries.at(-1) !== entry) entries.push(entry);
   }
 
   /** Guards the halfwords at the given offsets in a page. They stay so until its `codeVersions` entry changes. */
@@ -103,7 +117,10 @@ export class PageGuards {
 
   flush(tlb: Tlb): void {
     tlb.clearEntries();
-    for (const page of tlb.tables.keys()) this.tableUsers[page] &= ~tlb.bit;
+    for (const page of tlb.tables.keys()) {
+      this.tableUsers[page] &= ~tlb.bit;
+      this.upperTableUsers[page] &= ~tlb.bit;
+    }
     tlb.tables.clear();
     this.clearLinks(tlb);
   }
@@ -118,6 +135,17 @@ export class PageGuards {
   flushAll(): void {
     for (const tlb of this.tlbs) this.flush(tlb);
     for (let page = 0; page < this.ram.pageCount; page++) if (this.codeMaps[page]) this.dropCode(page);
+  }
+
+  private tableUse(page: number, tlb: Tlb): TableUse {
+    let use = tlb.tables.get(page);
+    if (!use) {
+      this.revokeWriters(page);
+      this.tableUsers[page] |= tlb.bit;
+      use = { entries: [], fetched: false };
+      tlb.tables.set(page, use);
+    }
+    return use;
   }
 
   /** A growing heap changes one table of leaves again and again; the rest of its translations stay. */

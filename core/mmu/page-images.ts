@@ -1,4 +1,4 @@
-// Pages of RAM as snapshots keep them. Most are one byte over and over, but for a pointer or a few table entries.
+// Pages of RAM as snapshots and `PackedPages` keep them. Most are one byte over and over, but for a pointer or a few table entries.
 import { TYPED_ARRAY_OVERHEAD_BYTES } from '../bytes.js';
 import { PAGE_BYTES, PAGE_LISTING_AT } from '../layout.js';
 import { block, br, brIf, loop, ValueType, when } from '../wasm/code.js';
@@ -67,7 +67,7 @@ function createLister(memory: WebAssembly.Memory): WasmFunction {
 export class PageImager {
   private readonly bytes: Uint8Array;
   private readonly units: Uint16Array;
-  /** Compiled for the first snapshot, which many runs never take. */
+  /** Compiled when it is first needed. */
   private list: WasmFunction | undefined;
 
   constructor(private readonly memory: WebAssembly.Memory) {

@@ -16,6 +16,8 @@ export const targetOf = (high: number, low: number): number => (high * 2 ** 22 +
 export class PageWalk {
   /** The physical addresses of the entries that were read, root first. */
   readonly entries = new Float64Array(LEVELS);
+  /** Where the same entries are in linear memory. */
+  readonly offsets = new Int32Array(LEVELS);
   depth = 0;
   /** The low half of the last entry read. */
   flags = 0;
@@ -32,6 +34,7 @@ export class PageWalk {
       const address = table + ((virtualPage >> (9 * level)) & 511) * 8;
       const at = this.ram.locate(address, 8);
       if (at < 0) return 'outside-ram';
+      this.offsets[this.depth] = at;
       this.entries[this.depth++] = address;
       const flags = this.ram.words[at >> 2];
       const upper = this.ram.words[(at >> 2) + 1];

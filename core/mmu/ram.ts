@@ -1,13 +1,13 @@
-import { PAGE_SHIFT, RAM_AT, RAM_BASE } from '../layout.js';
+import { offsetOfPage, PAGE_SHIFT, pageAt, RAM_AT, RAM_BASE } from '../layout.js';
+import { PackedPages } from './packed-pages.js';
 import { type PageImage, PageImager, ZERO_PAGE } from './page-images.js';
 
 const WASM_PAGE_BYTES = 0x10000;
 
-/** The page of RAM that holds an offset in linear memory. */
-export const pageAt = (offset: number): number => (offset - RAM_AT) >> PAGE_SHIFT;
-export const offsetOfPage = (page: number): number => RAM_AT + (page << PAGE_SHIFT);
-
-/** The linear memory, with guest RAM at its end. Writers other than the MMU go through `PageGuards`. */
+/**
+ * The linear memory, with guest RAM at its end. A range of RAM may be read there once `locate` has given its offset.
+ * Writers other than the MMU go through `PageGuards`.
+ */
 export class Ram {
   readonly memory: WebAssembly.Memory;
   readonly bytes: Uint8Array;
@@ -16,6 +16,7 @@ export class Ram {
   readonly pageCount: number;
   /** Non-zero for the pages that may differ from `images`. */
   readonly dirty: Uint8Array;
+  readonly packed: PackedPages;
   private readonly imager: PageImager;
   private images: readonly PageImage[] | undefined;
 
@@ -28,18 +29,29 @@ export class Ram {
     this.imager = new PageImager(this.memory);
     this.pageCount = size >> PAGE_SHIFT;
     this.dirty = new Uint8Array(this.pageCount);
+    this.packed = new PackedPages(this.pageCount, this.imager);
   }
 
   /** Where a physical range is in linear memory, or -1 unless all of it is RAM. */
   locate(address: number, length: number): number {
+    const at = this.placeOf(address, length);
+    if (at < 0) return at;
+    for (let page = pageAt(at); page <= pageAt(at + length - 1); page++)
+      if (this.packed.has(page)) this.packed.unpack(page);
+    return at;
+  }
+
+  /** Like `locate`, but a page that is packed stays so. */
+  placeOf(address: number, length: number): number {
     return address >= RAM_BASE && address + length <= RAM_BASE + this.size ? (address - RAM_BASE + RAM_AT) | 0 : -1;
   }
 
   /** Copies only the pages written since the last save or restore. */
   save(): readonly PageImage[] {
+    this.packed.reclaimFrames();
     const images = this.images?.slice() ?? new Array<PageImage>(this.pageCount).fill(ZERO_PAGE);
     for (let page = this.dirty.indexOf(1); page >= 0; page = this.dirty.indexOf(1, page + 1)) {
-      images[page] = this.imager.capture(offsetOfPage(page));
+      images[page] = this.packed.imageOf(page) ?? this.imager.capture(offsetOfPage(page));
     }
     this.dirty.fill(0);
     this.images = images;
@@ -47,6 +59,8 @@ export class Ram {
   }
 
   restore(images: readonly PageImage[]): void {
+    // The rest of a snapshot may hold offsets that another machine located.
+    this.locate(RAM_BASE, this.size);
     for (let page = 0; page < this.pageCount; page++) {
       const image = images[page];
       if (!this.dirty[page] && image === (this.images?.[page] ?? ZERO_PAGE)) continue;

@@ -6,6 +6,7 @@ import {
   OVERFLOW_INDEX_BITS,
   PAGE_OFFSET_MASK,
   PAGE_SHIFT,
+  RAM_AT,
   TLB_BYTES,
   TLB_ENTRIES,
   TLB_ENTRY_SHIFT,
@@ -40,7 +41,7 @@ export interface TableUse {
 }
 
 /**
- * What is cached for one regime (a root page table, a privilege and a PMP setting): address translations, and the
+ * What is cached for one regime (see `Regimes`): address translations, and the
  * regions that may run there. Harts in the same regime share it. Addresses are passed as 32-bit halves, and an entry
  * is named by its word index in linear memory.
  */
@@ -51,7 +52,6 @@ export class Tlb {
   readonly bit: number;
   readonly jumps: JumpTable;
   root = -1;
-  flags = -1;
   pmpSignature = '';
   /** The pages of RAM that its entries depend on, and how. */
   readonly tables = new Map<number, TableUse>();
@@ -62,7 +62,7 @@ export class Tlb {
 
   constructor(
     private readonly words: Int32Array,
-    index: number,
+    readonly index: number,
   ) {
     this.base = TLBS_AT + index * TLB_BYTES;
     this.bit = 1 << index;
@@ -78,7 +78,9 @@ export class Tlb {
     const { words } = this;
     const entry = this.entryFor(high, low);
     const hit = words[entry + tag] === ((low + size - 1) & ~PAGE_OFFSET_MASK) && words[entry + tag + 1] === high;
-    return hit ? (low + words[entry + ADDEND]) | 0 : -1;
+    const at = (low + words[entry + ADDEND]) | 0;
+    // Only translated code may use a spare frame: callers here keep offsets.
+    return hit && at >= RAM_AT ? at : -1;
   }
 
   /** Whether the page is cached in the overflow table. */
@@ -154,7 +156,7 @@ export class Tlb {
     return present !== owner && (present & 1) === 1;
   }
 
-  private clearTags(entry: number): void {
+  clearTags(entry: number): void {
     this.words[entry + READ_TAG] = this.words[entry + WRITE_TAG] = this.words[entry + FETCH_TAG] = NO_TAG;
   }
 }

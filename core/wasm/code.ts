@@ -8,7 +8,7 @@ interface Marker {
   readonly label?: Label;
 }
 
-export type Code = number | Marker | readonly Code[];
+export type Code = number | Uint8Array | Marker | readonly Code[];
 
 export const ValueType = { I32: 0x7f, I64: 0x7e, F64: 0x7c, NONE: 0x40 } as const;
 export type ValueType = (typeof ValueType)[keyof typeof ValueType];
@@ -55,34 +55,53 @@ export function switchOn(index: Code, cases: readonly Code[]): Code {
 }
 
 export interface FlatCode {
-  bytes: number[];
+  bytes: Uint8Array<ArrayBuffer>;
   /** Offsets of the branches that are rarely taken. */
   unlikely: number[];
 }
 
-export function flatten(code: Code): FlatCode {
-  const bytes: number[] = [];
-  const unlikely: number[] = [];
-  const open: (Label | undefined)[] = [];
-  const visit = (part: Code): void => {
+/** Shared by all calls of `flatten`, and grown as needed. */
+let buffer = new Uint8Array(1 << 16);
+
+class Flattener {
+  length = 0;
+  readonly unlikely: number[] = [];
+  private readonly open: (Label | undefined)[] = [];
+
+  add(part: Code): void {
     if (typeof part === 'number') {
-      bytes.push(part);
+      this.reserve(1);
+      buffer[this.length++] = part;
     } else if (Array.isArray(part)) {
-      for (let i = 0; i < part.length; i++) {
-        const child = part[i];
-        if (typeof child === 'number') bytes.push(child);
-        else visit(child);
-      }
+      for (let i = 0; i < part.length; i++) this.add(part[i]);
+    } else if (part instanceof Uint8Array) {
+      this.reserve(part.length);
+      buffer.set(part, this.length);
+      this.length += part.length;
     } else {
-      const { mark, label } = part as Marker;
-      if (mark === 'open') open.push(label);
-      else if (mark === 'close') open.pop();
-      else if (mark === 'unlikely') unlikely.push(bytes.length);
-      else visit(unsigned(depthOf(open, label)));
+      this.addMarker(part as Marker);
     }
-  };
-  visit(code);
-  return { bytes, unlikely };
+  }
+
+  private addMarker({ mark, label }: Marker): void {
+    if (mark === 'open') this.open.push(label);
+    else if (mark === 'close') this.open.pop();
+    else if (mark === 'unlikely') this.unlikely.push(this.length);
+    else this.add(unsigned(depthOf(this.open, label)));
+  }
+
+  private reserve(bytes: number): void {
+    if (this.length + bytes <= buffer.length) return;
+    const larger = new Uint8Array(2 * (this.length + bytes));
+    larger.set(buffer);
+    buffer = larger;
+  }
+}
+
+export function flatten(code: Code): FlatCode {
+  const flattener = new Flattener();
+  flattener.add(code);
+  return { bytes: buffer.slice(0, flattener.length), unlikely: flattener.unlikely };
 }
 
 function depthOf(open: (Label | undefined)[], label: Label | undefined): number {

@@ -1,4 +1,4 @@
-// Wraps one function of type (i32) -> i32 in a module, and instantiates it.
+// Wraps functions of type (i32) -> i32 in a module (WebAssembly Core Specification, 5.5), and instantiates it.
 import { type Code, flatten, unsigned, ValueType } from './code.js';
 
 export type WasmFunction = (argument: number) => number;
@@ -23,30 +23,37 @@ const WASM_PAGE_BYTES = 0x10000;
 
 const vector = (items: readonly Code[]): Code => [unsigned(items.length), items];
 const text = (value: string): Code => vector([...value].map((letter) => letter.charCodeAt(0)));
-const section = (id: number, content: Code): Code => [id, vector(flatten(content).bytes)];
 
-export function instantiate({ name, locals, body }: FunctionSource, imports: Imports): WasmFunction {
-  const { bytes, unlikely } = flatten([vector(locals.map((type) => [1, type])), body, 0x0b]);
+function section(id: number, content: Code): Code {
+  const { bytes } = flatten(content);
+  return [id, unsigned(bytes.length), bytes];
+}
+
+export function instantiateAll(sources: readonly FunctionSource[], imports: Imports): WasmFunction[] {
+  const bodies = sources.map(({ locals, body }) => flatten([vector(locals.map((type) => [1, type])), body, 0x0b]));
+  const forEach = (item: (index: number) => Code): Code => vector(sources.map((_, index) => item(index)));
   // Declaring the memory's true size lets the engine drop the bounds checks of constant addresses.
   const pages = unsigned(imports.memory.buffer.byteLength / WASM_PAGE_BYTES);
   const imported: Code[] = [[text('host'), text('memory'), 2, 1, pages, pages]];
   if (imports.table) imported.push([text('host'), text('table'), 1, 0x70, 0, 0]);
-  const hints = vector(unlikely.map((offset) => [unsigned(offset), 1, 0]));
-  const codeHeader = flatten([1, unsigned(bytes.length)]).bytes;
-  const head = flatten([
+  const exported = forEach((index) => [text(`${index}`), 0, unsigned(index)]);
+  const hints = forEach((index) => [unsigned(index), vector(bodies[index].unlikely.map((at) => [unsigned(at), 1, 0]))]);
+  const names = forEach((index) => [unsigned(index), text(sources[index].name)]);
+  const code = vector(bodies.map(({ bytes }) => [unsigned(bytes.length), bytes]));
+  const { bytes } = flatten([
     MAGIC_AND_VERSION,
     section(Section.TYPE, [1, 0x60, 1, ValueType.I32, 1, ValueType.I32]),
     section(Section.IMPORT, vector(imported)),
-    section(Section.FUNCTION, [1, 0]),
-    section(Section.EXPORT, [1, text('run'), 0, 0]),
-    section(Section.CUSTOM, [text('metadata.code.branch_hint'), 1, 0, hints]),
-    [Section.CODE, unsigned(codeHeader.length + bytes.length), codeHeader],
-  ]).bytes;
-  const names = flatten(section(Section.CUSTOM, [text('name'), section(1, [1, 0, text(name)])])).bytes;
-  const binary = new Uint8Array(head.length + bytes.length + names.length);
-  binary.set(head);
-  binary.set(bytes, head.length);
-  binary.set(names, head.length + bytes.length);
+    section(Section.FUNCTION, vector(sources.map(() => 0))),
+    section(Section.EXPORT, exported),
+    section(Section.CUSTOM, [text('metadata.code.branch_hint'), hints]),
+    section(Section.CODE, code),
+    section(Section.CUSTOM, [text('name'), section(1, names)]),
+  ]);
   const host = { ...imports } as WebAssembly.ModuleImports;
-  return new WebAssembly.Instance(new WebAssembly.Module(binary), { host }).exports.run as WasmFunction;
+  const { exports } = new WebAssembly.Instance(new WebAssembly.Module(bytes), { host });
+  return sources.map((_, index) => exports[index] as WasmFunction);
 }
+
+export const instantiate = (source: FunctionSource, imports: Imports): WasmFunction =>
+  instantiateAll([source], imports)[0];

@@ -1,7 +1,7 @@
 // Bare-metal guests that collide in one of the engine's tables, overflow it, or lean on a slow path. Each runs in
 // supervisor mode with paging, prints "[", does its work `rounds` times, and prints a checksum and "]".
 import { csrByName } from '../../core/cpu/csr-table.js';
-import { Pte, Status } from '../../core/cpu/privileged.js';
+import { Cause, Pte, Status } from '../../core/cpu/privileged.js';
 import { assemble } from '../../core/isa/assemble.js';
 import { operationNamed } from '../../core/isa/table.js';
 import { DECODED_INDEX_BITS, HASH_MULTIPLIER, PROFILE_ENTRIES, RAM_BASE } from '../../core/layout.js';
@@ -12,9 +12,9 @@ const TABLES = RAM_BASE + (8 << 20);
 const DATA = RAM_BASE + (10 << 20);
 export const CLIFF_RAM_BYTES = 16 << 20;
 
-const SV39 = 8n << 60n;
 const EVERY_PERMISSION = Pte.V | Pte.R | Pte.W | Pte.X | Pte.A | Pte.D;
 const csr = (name) => csrByName(name).number;
+const satpOf = (root) => (8n << 60n) | BigInt(root / PAGE);
 const range = (count) => Array.from({ length: count }, (_, index) => index);
 
 class PageTables {
@@ -29,7 +29,7 @@ class PageTables {
     return root;
   }
 
-  map(root, virtual, physical, leafLevel = 0) {
+  map(root, virtual, physical, leafLevel = 0, flags = 0) {
     const entryAt = (table, level) => table - TABLES + (Math.floor(virtual / 2 ** (12 + 9 * level)) % 512) * 8;
     let table = root;
     for (let level = 2; level > leafLevel; level--) {
@@ -37,7 +37,7 @@ class PageTables {
       if (this.bytes.readUInt32LE(at) === 0) this.bytes.writeUInt32LE(this.allocate() / 4 + Pte.V, at);
       table = (this.bytes.readUInt32LE(at) >>> 10) * PAGE;
     }
-    this.bytes.writeUInt32LE(physical / 4 + EVERY_PERMISSION, entryAt(table, leafLevel));
+    this.bytes.writeUInt32LE(physical / 4 + EVERY_PERMISSION + flags, entryAt(table, leafLevel));
   }
 
   allocate() {
@@ -55,7 +55,8 @@ function guest(write) {
     const print = (letter) => code.li(R.t0, letter.charCodeAt(0)).op('sb', { rs1: R.s11, rs2: R.t0 });
     set('pmpaddr0', -1);
     set('pmpcfg0', 0x1f);
-    set('satp', SV39 | BigInt(root / PAGE));
+    set('satp', satpOf(root));
+    set('medeleg', 1 << Cause.USER_ECALL);
     set('mstatus', Status.FS | (1 << 11));
     code
       .la(R.t0, 'main')
@@ -161,7 +162,6 @@ const addressSpaces = (count) =>
     for (const [index, root] of roots.entries()) {
       for (const page of [0, 1]) tables.map(root, 0x20_0000 + page * PAGE, DATA + (2 * index + page + 1) * PAGE);
     }
-    const satpOf = (root) => SV39 | BigInt(root / PAGE);
     code
       .li(R.s3, satpOf(roots.at(-1)))
       .li(R.s4, 0x20_0000)
@@ -177,6 +177,31 @@ const addressSpaces = (count) =>
       code.to('bgeu', 'switch', { rs1: R.s3, rs2: R.s2 });
     });
   });
+
+/** A program that makes system calls, and a kernel that serves each in an address space of its own, as xv6 does. */
+const systemCalls = guest(({ code, tables, root, loop }) => {
+  const [userRoot, userCode] = [tables.addRoot(), 0x20_0000];
+  tables.map(userRoot, userCode, RAM_BASE, 0, Pte.U);
+  code.li(R.s2, satpOf(root)).li(R.s3, satpOf(userRoot));
+  code
+    .la(R.s4, 'user')
+    .li(R.t0, userCode - RAM_BASE)
+    .op('add', { rd: R.s4, rs1: R.s4, rs2: R.t0 });
+  code.la(R.t0, 'handler').op('csrrw', { rs1: R.t0, imm: csr('stvec') });
+  loop(() => {
+    code
+      .op('csrrw', { rs1: R.s4, imm: csr('sepc') })
+      .op('csrrw', { rs1: R.s3, imm: csr('satp') })
+      .op('sfence.vma')
+      .op('sret');
+    code.label('user').op('addi', { rd: R.a0, rs1: R.a0, imm: 5 }).op('ecall');
+    code
+      .label('handler')
+      .op('csrrw', { rs1: R.s2, imm: csr('satp') })
+      .op('sfence.vma');
+    update(code, R.sp);
+  });
+});
 
 /** Changes the immediate of an instruction in the loop, every round. */
 const rewrittenCode = guest(({ code, loop }) => {
@@ -226,6 +251,7 @@ export const CLIFFS = {
   '6,000 hot functions': { build: callsThroughPointer(6000, 16), rounds: 6e3 },
   '8 address spaces': { build: addressSpaces(8), rounds: 2e4 },
   '100 address spaces': { build: addressSpaces(100), rounds: 2e3 },
+  'system calls': { build: systemCalls, rounds: 1e5 },
   'code rewritten every round': { build: rewrittenCode, rounds: 1e5 },
   'double precision': { build: arithmetic('d', MIXED), rounds: 1e7 },
   'double precision, fused': { build: arithmetic('d', FUSED), rounds: 1e7 },

@@ -17,7 +17,7 @@ function costsOf(machine, warmUp, steps) {
 
 /** These cannot stay in regions. */
 const MANY_FUNCTIONS = '6,000 hot functions';
-const NEVER_SETTLED = [MANY_FUNCTIONS, '8 address spaces', '100 address spaces', 'code rewritten every round'];
+const NEVER_SETTLED = [MANY_FUNCTIONS, 'system calls', '100 address spaces', 'code rewritten every round'];
 
 describe.each(Object.keys(CLIFFS).filter((name) => name !== MANY_FUNCTIONS))('%s', (name) => {
   const kernel = CLIFFS[name].build(1e9);
@@ -36,6 +36,19 @@ describe.each(Object.keys(CLIFFS).filter((name) => name !== MANY_FUNCTIONS))('%s
     expect(interpreted).toBeLessThan(2000);
     expect(regions).toBe(0);
   });
+});
+
+it('leaves WebAssembly once for a system call, and for its return only while a listener waits for that', () => {
+  const machine = boot(CLIFFS['system calls'].build(1e9), 'hot');
+  let [traps, userReturns] = [0, 0];
+  runFor(machine, 1e5);
+  machine.onTrap.add(() => traps++);
+  expect(costsOf(machine, 0, 1e5).returns / traps).toBeCloseTo(1, 1);
+  traps = 0;
+  machine.onUserReturn.add(() => userReturns++);
+  runFor(machine, 1e5);
+  expect(traps).toBeGreaterThan(1000);
+  expect(Math.abs(userReturns - traps)).toBeLessThanOrEqual(1);
 });
 
 it('with more hot functions than regions, keeps most of the regions and interprets the rest', () => {

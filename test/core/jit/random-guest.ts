@@ -17,7 +17,7 @@ const DATA_FLAGS = [RW | USED, RW, RW | USED, Pte.R, 0, RW | Pte.A, RW | USED];
 
 export const Virtual = { CODE: 0x10000, DATA: 0x20000, CODE_ALIAS: 0x30000, LEAVES: 0x40000, STACK: 0x50000 };
 const frame = (number) => RAM_BASE + number * PAGE;
-const Frame = { ROOT: 1, MIDDLE: 2, LEAVES: 3, STACK: 4, DATA: 8, CODE: 32, OTHER_CODE: 64 };
+const Frame = { ROOT: 1, MIDDLE: 2, LEAVES: 3, STACK: 4, OTHER_ROOT: 7, DATA: 8, CODE: 32, OTHER_CODE: 64 };
 
 const EDGES = [
   0n,
@@ -178,6 +178,22 @@ class Writer {
     else this.code.op(this.pick(CSR_OPS), { ...this.operands(), imm });
   }
 
+  /** Writes `satp`, now and then with a mode that does not exist, or returns with `sret` to the next instruction. */
+  changeRegime() {
+    const { code } = this;
+    if (this.random.below(2)) {
+      const [mode, space] = [this.pick([8n, 8n, 8n, 9n]), BigInt(this.random.below(2))];
+      const root = BigInt(frame(this.pick([Frame.ROOT, Frame.OTHER_ROOT])) / PAGE);
+      return code
+        .li(R.t0, (mode << 60n) | (space << 44n) | root)
+        .op('csrrw', { rd: this.register(), rs1: R.t0, imm: csr('satp') });
+    }
+    const next = this.newLabel();
+    code.la(R.t0, next).op('csrrw', { rs1: R.t0, imm: csr('sepc') });
+    code.li(R.t0, Status.SPP | this.pick([0, Status.SPIE])).op('csrrs', { rs1: R.t0, imm: csr('sstatus') });
+    return code.op('sret').label(next);
+  }
+
   rewrite() {
     if (this.sites.length === 0) return;
     const site = this.pick(this.sites.slice(-8));
@@ -307,6 +323,7 @@ class Writer {
     const rare = [
       'atomics',
       'system',
+      'changeRegime',
       'rewrite',
       'remap',
       'bulkLoop',
@@ -411,6 +428,8 @@ export function randomGuest(seed) {
   const kernel = buildElf([
     { address: RAM_BASE, bytes: firmware(writer.code.addressOf('main'), userMode, 200 + random.below(1800)) },
     { address: frame(Frame.ROOT), bytes: tables },
+    // It lacks the aliases from 1 GiB on.
+    { address: frame(Frame.OTHER_ROOT), bytes: tables.subarray(0, 8) },
     { address: frame(Frame.DATA), bytes: Buffer.from(Array.from({ length: 24 * PAGE }, () => random.below(256))) },
     ...segments,
   ]);

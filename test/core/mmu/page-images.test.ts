@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { PAGE_BYTES } from '../../../core/layout.js';
+import { PAGE_BYTES, RAM_BASE } from '../../../core/layout.js';
 import { bytesOfImage } from '../../../core/mmu/page-images.js';
-import { offsetOfPage, Ram } from '../../../core/mmu/ram.js';
+import { Ram } from '../../../core/mmu/ram.js';
 
 const ram = new Ram(1 << 20);
-const page = ram.bytes.subarray(offsetOfPage(3), offsetOfPage(4));
+const page = ram.bytes.subarray(ram.locate(RAM_BASE + 3 * PAGE_BYTES, PAGE_BYTES)).subarray(0, PAGE_BYTES);
 
 function saved() {
   ram.dirty[3] = 1;
