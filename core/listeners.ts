@@ -2,6 +2,10 @@
 export class Listeners<Args extends unknown[]> {
   private listeners: ((...args: Args) => void)[] = [];
 
+  get isEmpty(): boolean {
+    return this.listeners.length === 0;
+  }
+
   /** Returns the function that ends the subscription. */
   add(listener: (...args: Args) => void): () => void {
     this.listeners = [...this.listeners, listener];

@@ -120,6 +120,7 @@ export class Machine {
       stepsInFlight: (hart) => (this.executor.isRunning(hart) ? this.executor.stepsInFlight : 0),
       endTurn: () => this.scheduler.yieldTurn(),
       trapTaken: (hart, fromMode) => this.onTrap.emit(hart, fromMode),
+      watchesUserReturns: () => !this.onUserReturn.isEmpty,
       returnedToUser: (hart) => this.onUserReturn.emit(hart),
       userRunChanged: (hart, running) => this.onUserRun.emit(hart, running),
       notice: (text) => this.notice(text),
