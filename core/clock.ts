@@ -4,7 +4,7 @@ export const TICKS_PER_SECOND = 10_000_000;
 export interface Alarm {
   /** Replaces the deadline. `Infinity` cancels it. */
   schedule(deadline: number): void;
-  /** True if the deadline has passed; otherwise the alarm rings then. */
+  /** Returns true if the deadline has passed. Otherwise it schedules the alarm for then. */
   dueOrSchedule(deadline: number): boolean;
   readonly isScheduled: boolean;
 }
@@ -63,7 +63,7 @@ export class Clock {
   }
 
   private setDeadline(index: number, deadline: number): void {
-    // Guests park a timer at the largest value. Skipping ahead to it would leave no precision for later times.
+    // A very late deadline counts as none: guests switch a timer off in that way, and a skip to it would lose precision.
     this.deadlines[index] = deadline < 2 ** 48 ? deadline : Infinity;
     this.nextAlarm = Math.min(...this.deadlines);
     this.turn.alarmScheduled(deadline);

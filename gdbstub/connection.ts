@@ -1,3 +1,4 @@
+// Acknowledgements and interrupts (GDB manual, Remote Serial Protocol, "Packet Acknowledgment" and "Interrupts").
 import { GdbSession } from './gdb-session.js';
 import { encodePacket, type Frame, PacketParser } from './packets.js';
 import type { Target } from './target/target.js';
@@ -12,15 +13,18 @@ export interface Link {
   destroy(): void;
 }
 
-/** A client that asks and never reads is dropped before its replies fill our memory. */
+/** The most unread reply bytes. A client with more is dropped, so that it cannot fill our memory. */
 const MOST_BACKLOG_BYTES = 4 << 20;
 
-/** What a debugger may send first. A web page can make a browser post packets to our port, but never without a header. */
+/**
+ * The bytes that a debugger may send first; any other client is dropped. A web page can make a browser post packets
+ * to our port, but an HTTP header always comes before them.
+ */
 const OPENING_BYTES = Buffer.from('+-$\x03');
 const ACK = Buffer.from('+');
 const NAK = Buffer.from('-');
 
-/** One client's framing and acknowledgements. It counts as a debugger only from its first packet, so probes are harmless. */
+/** One client's byte stream. It counts as a debugger only from its first packet, so port scans are harmless. */
 export class Connection {
   acknowledges = true;
   private readonly parser = new PacketParser();
@@ -46,13 +50,13 @@ export class Connection {
     }
   }
 
-  /** Never waits for the acknowledgement: the course's grade script sends none. */
+  /** Sends a packet. It never waits for the acknowledgement, because the course's grade script sends none. */
   send(body: string): void {
     this.lastSent = encodePacket(body);
     this.write(this.lastSent);
   }
 
-  /** The client has gone, or is to go. */
+  /** Ends the session and hangs up, whether or not the client is still there. */
   close(): void {
     if (!this.isOpen) return;
     this.isOpen = false;
@@ -78,7 +82,7 @@ export class Connection {
   }
 
   private handlePacket(body: string): void {
-    // gdb repeats its greeting while a bridge is slow to connect, and a second answer would put it out of step.
+    // A repeated first packet is ignored: gdb resends it while a bridge connects, and two answers would confuse it.
     if (body === this.greeting) return;
     this.greeting = !this.session && body.startsWith('qSupported') ? body : undefined;
     if (!this.session?.isAttached) {

@@ -1,3 +1,4 @@
+// Hands each packet to its handler (GDB manual, Remote Serial Protocol, "Overview").
 import type { Hart } from '../core/cpu/hart.js';
 import { BREAKPOINT_COMMANDS } from './commands/breakpoints.js';
 import { type Commands, Reply } from './commands/command.js';
@@ -25,13 +26,13 @@ const COMMANDS: Commands = {
 /** A packet's name is a word and its separator, or else one letter. */
 const PACKET_NAME = /^(?:([qQv][\w.?]*)[:;,]?|(b[sc]|.))/s;
 
-/** One debugger's stay, from its first packet until it detaches or hangs up: what it has chosen, and its packets. */
+/** One debugger's settings and packets, from its first packet until it detaches or hangs up. */
 export class GdbSession {
   isAttached = true;
   multiprocess = false;
-  /** The hart whose registers and address space are meant. */
+  /** The hart whose registers and address space the packets refer to (`Hg`). */
   hart: Hart;
-  /** The hart that the old resume packets are confined to. */
+  /** The only hart that `c` and `s` run, if gdb chose one (`Hc`). */
   resumedHart: Hart | undefined;
   physicalMemory = false;
   holdsInterrupts = true;

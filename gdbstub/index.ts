@@ -3,9 +3,9 @@
  *
  * A live machine:
  *
- *     const machine = new Machine({ kernel, disks: [new RewindableDisk(fileDisk)] }); // an OverlayDisk needs no wrap
+ *     const machine = new Machine({ kernel, disks: [new RewindableDisk(fileDisk)] }); // an OverlayDisk can rewind itself
  *     const gdb = new GdbServer(new Runner(machine, nodeLoop), { quit });
- *     gdb.onOutput.add(show); // not machine.onOutput; flush on runner.onBurst as ever
+ *     gdb.onOutput.add(show); // not machine.onOutput; flush it on runner.onBurst
  *     gdb.onStatus.add((status) => showStatus(describeStatus(status)));
  *     for (const endpoint of endpoints) print((await gdb.listen(endpoint)).command);
  *     gdb.input({ type: 'keys', bytes }); // not runner.input
@@ -13,7 +13,7 @@
  * The machine waits until gdb continues it, or `gdb.monitor.control.start()` does. Power-off still comes as an `exit`
  * on `runner.onHalt`; the other halts are gdb's.
  *
- * A recorded run: make the machine and server as above, and before `listen` call
+ * A recorded run: make the machine with the recording's options and `turns`, and before `listen` call
  *
  *     await gdb.play({ inputs, steps }); // every {step, input} that Machine.onInput gave, and the last step
  *

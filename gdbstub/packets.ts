@@ -1,4 +1,5 @@
-// The syntax of gdb's remote protocol. Bytes are held in strings, one Latin-1 character each.
+// The syntax of packets (GDB manual, Remote Serial Protocol, "Overview").
+// Bytes are held in strings, one Latin-1 character each.
 
 /** The longest packet body that we take, and so the longest that gdb sends or asks for. */
 export const PACKET_BYTES = 0x4000;

@@ -28,7 +28,7 @@ const bytesOf = (entries: readonly RecordedInput[]): number =>
 
 /** Inputs in order, with a cursor after those that the machine has had. */
 export class InputLog {
-  /** Counted from the first input ever, so that it keeps its meaning when old ones are dropped. */
+  /** How many inputs the machine has had. It counts from the first ever, also after old ones are dropped. */
   cursor = 0;
   /** An estimate of the memory that the log holds. */
   bytes = 0;

@@ -20,15 +20,15 @@ export class RecordedPolicy implements Policy<RecordedPolicyState> {
     this.state = { next: readEntry(log), idleness: [] };
   }
 
-  /** False where the recording ends, or goes on only with an input. */
-  get hasStepsLeft(): boolean {
-    return this.stepsToNext > 0;
+  /** Whether the machine has run on where the recording ends, or goes on only with an input. */
+  get isOverrun(): boolean {
+    return this.stepsToNext < 0;
   }
 
   /** Moves past the entry for an input or a reset. False if the recording has none here, or nothing after it. */
   passChange(): boolean {
     const { state } = this;
-    if (state.next?.kind !== EntryKind.CHANGE || this.hasStepsLeft) return false;
+    if (state.next?.kind !== EntryKind.CHANGE || this.stepsToNext > 0) return false;
     state.next = readEntry(this.log, state.next);
     return state.next !== undefined;
   }
@@ -47,7 +47,8 @@ export class RecordedPolicy implements Policy<RecordedPolicyState> {
 
   run(turn: Turn, budget: number): number {
     const { executor, harts } = this.parts;
-    return executor.run(harts[turn.hart], Math.min(budget, this.stepsToNext, MOST_PER_RUN));
+    // At the end it allows one more step, so that the machine leaves the recording at a step, not when the host asks.
+    return executor.run(harts[turn.hart], Math.min(budget, Math.max(this.stepsToNext, 1), MOST_PER_RUN));
   }
 
   tryToEnd(): boolean {
@@ -76,11 +77,11 @@ export class RecordedPolicy implements Policy<RecordedPolicyState> {
 
   private get stepsToNext(): number {
     const { next } = this.state;
-    return next ? next.step - this.parts.progress.steps : 0;
+    return next ? next.step - this.parts.progress.steps : -1;
   }
 
   private dueChoice(): TurnEntry | undefined {
     const { next } = this.state;
-    return next?.kind === EntryKind.CHANGE || this.hasStepsLeft ? undefined : next;
+    return next?.kind === EntryKind.CHANGE || this.stepsToNext > 0 ? undefined : next;
   }
 }

@@ -97,15 +97,14 @@ export class Scheduler {
   advance(limit: number): void {
     const { progress } = this;
     const { memory } = this.parts;
-    if (this.policy === this.recorded && !this.recorded.hasStepsLeft) this.leaveRecording();
     const { turn } = progress;
-    if (turn) {
-      memory[GRABS_LEFT] = turn.grabsLeft;
-      const taken = this.policy.run(turn, Math.min(turn.length - turn.used, limit));
-      turn.grabsLeft = memory[GRABS_LEFT];
-      turn.used += taken;
-      progress.steps += taken;
-    }
+    if (!turn) return;
+    memory[GRABS_LEFT] = turn.grabsLeft;
+    const taken = this.policy.run(turn, Math.min(turn.length - turn.used, limit));
+    turn.grabsLeft = memory[GRABS_LEFT];
+    turn.used += taken;
+    progress.steps += taken;
+    if (this.policy === this.recorded && this.recorded.isOverrun) this.leaveRecording();
     this.settle();
   }
 

@@ -1,8 +1,9 @@
+// The packets that set and clear breakpoints and watchpoints (GDB manual, Remote Serial Protocol, "Packets").
 import { MalformedPacket, parseHex } from '../packets.js';
 import type { Point } from '../target/points.js';
 import { type Command, type Commands, Reply } from './command.js';
 
-/** By type number. Software and hardware breakpoints are one thing here. */
+/** The kinds of point, by the packet's type number. Software and hardware breakpoints are one thing here. */
 const KINDS = ['breakpoint', 'breakpoint', 'write', 'read', 'access'] as const;
 
 function withPoint(change: 'add' | 'remove'): Command {

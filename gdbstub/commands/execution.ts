@@ -1,3 +1,5 @@
+// The packets that run the machine forwards and backwards, and the replies that report a stop
+// (GDB manual, Remote Serial Protocol, "Packets" and "Stop Reply Packets"). The `qemu.sstep` packets are QEMU's own.
 import type { Hart } from '../../core/cpu/hart.js';
 import { PC } from '../../core/cpu/state.js';
 import { hex } from '../../core/hex.js';
@@ -21,12 +23,12 @@ export function stopReply(session: GdbSession, event: StopEvent): string {
   return event.reason === 'edge' ? `${reply}replaylog:${event.edge};` : reply;
 }
 
-/** For the packets that name no thread. */
+/** The motion for a packet that names no thread, from the threads that earlier `H` packets chose. */
 function chosenMotion({ hart, resumedHart, holdsInterrupts }: GdbSession, steps: boolean): Motion {
   return { stepped: steps ? (resumedHart ?? hart) : undefined, only: resumedHart && [resumedHart.id], holdsInterrupts };
 }
 
-/** A machine has no signals, so one that gdb passes on is ignored. */
+/** The handler of `c`, `C`, `s` or `S`. A machine has no signals, so one that gdb passes on is ignored. */
 function resume(steps: boolean, hasSignal: boolean): Command {
   return (session, fields) => {
     const address = hasSignal ? fields.split(';')[1] : fields;

@@ -1,8 +1,11 @@
+// The packets that read and write memory (GDB manual, Remote Serial Protocol, "Packets").
+// The `qemu.PhyMemMode` packets, which switch to physical addresses, are QEMU's own.
 import { activeRoot, writeMemory } from '../../core/monitor/inspect.js';
 import type { GdbSession } from '../gdb-session.js';
 import { fromHex, MalformedPacket, PACKET_BYTES, parseHex, toHex } from '../packets.js';
 import { type Command, type Commands, Reply } from './command.js';
 
+/** The root of the page table that gdb's addresses go through, or undefined if they are physical. */
 const rootOf = (session: GdbSession): number | undefined =>
   session.physicalMemory ? undefined : activeRoot(session.hart);
 

@@ -1,3 +1,4 @@
+// Features, the target description and monitor commands (GDB manual, Remote Serial Protocol, "General Query Packets").
 import { fromHex, PACKET_BYTES, parseHex, toHex } from '../packets.js';
 import { targetDescription } from '../target/registers.js';
 import { type Commands, Reply } from './command.js';
@@ -11,11 +12,11 @@ const FEATURES = [
 ];
 const REVERSE_FEATURES = ['ReverseStep+', 'ReverseContinue+'];
 
-/** Monitor text goes out in hexadecimal, after one letter. */
+/** How much monitor text fits in a packet: it goes out in hexadecimal, after the letter `O`. */
 const TEXT_BYTES_PER_PACKET = PACKET_BYTES / 2 - 1;
 
 export const QUERY_COMMANDS: Commands = {
-  /** Real debuggers ask this and grade scripts do not, so only debuggers pay for history. */
+  /** Lists our features, and starts history. Grade scripts do not send it, so only debuggers pay for history. */
   qSupported(session, fields) {
     session.multiprocess = fields.split(';').includes('multiprocess+');
     return [...FEATURES, ...(session.target.startHistory() ? REVERSE_FEATURES : [])].join(';');

@@ -1,3 +1,4 @@
+// The packets that read and write registers (GDB manual, Remote Serial Protocol, "Packets").
 import type { GdbSession } from '../gdb-session.js';
 import { fromHex, MalformedPacket, parseHex, toHex } from '../packets.js';
 import { GENERAL_REGISTERS, REGISTER_BYTES, type Register, registerByNumber } from '../target/registers.js';
@@ -11,7 +12,7 @@ function write({ hart, target }: GdbSession, registers: readonly Register[], tex
   if (bytes.length !== registers.length * REGISTER_BYTES) throw new MalformedPacket();
   for (const [index, register] of registers.entries()) {
     const value = bytes.readBigInt64LE(index * REGISTER_BYTES);
-    // Writing back what is there must not cost the future.
+    // Only a new value is written, because a write in the past discards the history after it.
     if (value !== BigInt.asIntN(64, register.read(hart))) target.machine.input(register.change(hart.id, value));
   }
   return Reply.OK;

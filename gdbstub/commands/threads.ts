@@ -1,3 +1,4 @@
+// The packets that list and choose threads (GDB manual, Remote Serial Protocol, "Packets" and "General Query Packets").
 // Harts are the threads of one process, numbered from 1.
 import type { Hart } from '../../core/cpu/hart.js';
 import type { GdbSession } from '../gdb-session.js';
@@ -9,7 +10,7 @@ export const PROCESS_ID = '01';
 export const threadId = ({ multiprocess }: GdbSession, hart: number): string =>
   (multiprocess ? `p${PROCESS_ID}.` : '') + hexByte(hart + 1);
 
-/** Undefined stands for any hart, or all. */
+/** The hart that a thread id names. Undefined if it stands for any hart, or for all. */
 export function parseThread({ target }: GdbSession, text: string): Hart | undefined {
   const match = /^(?:p(?:-1|0*[01])(?:\.|$))?(-1|[\da-f]*)$/i.exec(text);
   const number = match ? Number.parseInt(match[1] || '0', 16) : Infinity;

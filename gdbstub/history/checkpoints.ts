@@ -10,7 +10,7 @@ export interface Checkpoint {
   readonly traps: unknown;
 }
 
-/** What an array entry and a map entry cost. */
+/** The bytes that an array entry and a map entry take. */
 const POINTER_BYTES = 8;
 const ENTRY_BYTES = 48;
 
@@ -31,7 +31,7 @@ function bytesBeyond(snapshot: Snapshot, previous: Snapshot): number {
   return bytes;
 }
 
-/** Snapshots in order of time, and never none. They are thinned so as to lie densest near where the machine is. */
+/** Snapshots in order of time; there is always at least one. They are thinned so as to lie densest near where the machine is. */
 export class Checkpoints {
   private readonly entries: { checkpoint: Checkpoint; steps: number; bytes: number }[] = [];
 

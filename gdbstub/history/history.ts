@@ -9,7 +9,7 @@ import { RewindableDisk } from './rewindable-disk.js';
 
 const DEFAULT_CAP_BYTES = 256 << 20;
 const MOST_CHECKPOINTS = 96;
-/** With no more than these left, the oldest history goes before the rest is thinned further. */
+/** With this few checkpoints left, memory is freed by dropping the oldest, not by thinning the others. */
 const FEWEST_CHECKPOINTS = 3;
 
 /** Spaced in host time, which is what going back costs; but an idle machine needs few. */
@@ -23,7 +23,7 @@ const REPLAY_BURST_MS = 4;
  * had every input recorded up to and at that step.
  */
 export class History {
-  /** The machine was changed in its past, and the old future is gone. */
+  /** The machine was changed in its past, and the history after that point was discarded. */
   readonly onBranch = new Listeners<[]>();
   readonly checkpoints: Checkpoints;
   private readonly log = new InputLog();
@@ -69,7 +69,7 @@ export class History {
     return this.checkpoints.bytes + this.log.bytes;
   }
 
-  /** Lives through a run that was recorded elsewhere, as far as step `stopAt`. The rest is its future. */
+  /** Replays a recorded run as far as step `stopAt`, and makes all of that run the machine's history. */
   *adopt({ inputs, steps }: RecordedRun, stopAt: number): Job<void> {
     for (const entry of inputs) if (entry.step <= steps) this.log.append(entry);
     this.present = steps;
@@ -106,7 +106,7 @@ export class History {
     return stop;
   }
 
-  /** Whatever `look` does to the machine is undone. */
+  /** Calls `look`, and then undoes whatever that did to the machine. */
   withoutTrace<Result>(look: () => Result): Result {
     const before = this.capture();
     const result = look();
@@ -118,7 +118,7 @@ export class History {
     if (performance.now() - this.lastCheckpointAt >= CHECKPOINT_MS) this.checkpoint();
   }
 
-  /** Does nothing close after another. */
+  /** Takes a checkpoint, unless there is one shortly before. */
   checkpoint(): void {
     const { steps } = this.machine;
     const { snapshot, inputs } = this.checkpoints.latest((other) => other.steps <= steps) as Checkpoint;
@@ -135,7 +135,7 @@ export class History {
   private keepWithinCap(): void {
     const { checkpoints, log, machine, capBytes } = this;
     if (checkpoints.count > MOST_CHECKPOINTS) checkpoints.thin(machine.steps);
-    // A search of the past counts on the start staying where it is.
+    // The oldest checkpoint stays during a search of the past, which may yet need it.
     const mayForget = !this.isInPast || !this.isRetracing;
     while (this.bytes > capBytes && checkpoints.count > 1) {
       if (mayForget && (checkpoints.count <= FEWEST_CHECKPOINTS || log.bytes > capBytes / 2)) checkpoints.dropOldest();

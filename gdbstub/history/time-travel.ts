@@ -1,3 +1,4 @@
+// Reverse steps and reverse continue (GDB manual, "Running programs backward").
 import type { DebugStop } from '../../core/cpu/executor.js';
 import type { Hart } from '../../core/cpu/hart.js';
 import type { Machine, Stop } from '../../core/machine.js';
@@ -9,13 +10,13 @@ interface Hit {
   step: number;
 }
 
-/** One step back is mostly followed by more, so a checkpoint is left this many of the hart's steps before it. */
+/** How many of the hart's steps before a step back a checkpoint is left, as more steps back usually follow. */
 const RUN_UP_STEPS = 2000;
 
 /** Moves a machine through its history. To go back is to restore an earlier snapshot and replay less than before. */
 export class TimeTravel {
   private readonly machine: Machine;
-  /** Steps that other harts took, and that a locked step back went over in silence. */
+  /** Steps of other harts that a step back under scheduler locking passed over, without reporting their breakpoints. */
   private unsearched: { from: number; to: number } | undefined;
 
   constructor(private readonly history: History) {
@@ -25,7 +26,7 @@ export class TimeTravel {
     });
   }
 
-  /** Returns nothing if it reaches the present first. */
+  /** Replays until the motion stops, and returns the stop; nothing if it reaches the present first. */
   *forward(motion: Motion): Job<StopEvent | undefined> {
     const { stepped } = motion;
     const goal = (stepped?.steps ?? 0) + 1;
@@ -70,7 +71,7 @@ export class TimeTravel {
     let end = machine.steps;
     let hit: Hit | undefined;
     this.unsearched = undefined;
-    // gdb leaves a breakpoint by a locked step, and would otherwise miss what the other harts did meanwhile.
+    // Those steps are searched first: gdb leaves a breakpoint by such a step, and would miss their hits.
     if (unsearched && unsearched.from < unsearched.to) {
       yield* this.seek(unsearched.from);
       hit = yield* this.lastHitBefore(unsearched.to, motion);
@@ -88,7 +89,7 @@ export class TimeTravel {
     return { reason: 'edge', edge: 'begin', hart: motion.only?.[0] ?? machine.currentHart.id };
   }
 
-  /** A watchpoint stops short of the access in either direction, and gdb then steps over it to see the value change. */
+  /** Goes to a hit. Backwards, a watchpoint stops just after its access, and gdb steps over it to see the change. */
   private *stopAt({ stop, step }: Hit): Job<StopEvent> {
     yield* this.seek(stop.reason === 'watchpoint' ? step + 1 : step);
     return stop;

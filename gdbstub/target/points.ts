@@ -6,13 +6,13 @@ const MAX_POINTS = 4096;
 
 const keyOf = ({ kind, address, length }: Point): string => `${kind} ${address} ${kind === 'breakpoint' || length}`;
 
-/** The debugger's own breakpoints and watchpoints, so that they leave with it and others' stay. */
+/** The breakpoints and watchpoints that gdb has set. They are removed when it leaves, and those of other owners stay. */
 export class Points {
   private readonly points = new Map<string, Point>();
 
   constructor(private readonly debugPoints: DebugPoints) {}
 
-  /** A packet may come twice, so adding twice is adding once. False if there are too many. */
+  /** Adds a point, or returns false if there are too many. A packet may come twice, so a repeat changes nothing. */
   add(point: Point): boolean {
     if (this.points.has(keyOf(point))) return true;
     if (this.points.size >= MAX_POINTS) return false;

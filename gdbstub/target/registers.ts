@@ -1,4 +1,5 @@
-// The registers that gdb sees, by gdb's own numbers, and the target description that lists them.
+// The registers that gdb sees, by gdb's own numbers, and the target description that lists them
+// (GDB manual, Target Descriptions, "Target Description Format" and "RISC-V Features").
 import { CSRS, type Csr } from '../../core/cpu/csr-table.js';
 import type { Hart } from '../../core/cpu/hart.js';
 import { Mode } from '../../core/cpu/privileged.js';
@@ -52,10 +53,10 @@ function fromCsr(csr: Csr): Register {
   };
 }
 
-/** Mode 2 is reserved. */
+/** The privilege mode that a write to `priv` sets. Mode 2 is reserved, and becomes supervisor mode. */
 const legalMode = (value: bigint): bigint => ((value & 3n) === 2n ? BigInt(Mode.SUPERVISOR) : value & 3n);
 
-/** Those of the `g` packet. */
+/** The registers of the `g` packet. */
 export const GENERAL_REGISTERS: readonly Register[] = [
   ...REGISTER_NAMES.map((name, n) => inSlot(name === 's0' ? 'fp' : name, n, n, POINTER_TYPES[name] ?? 'int')),
   inSlot('pc', PC, PC, POINTER_TYPES.pc, (value) => value & ~1n),
@@ -74,7 +75,10 @@ const BY_NUMBER = new Map(
 
 export const registerByNumber = (number: number): Register | undefined => BY_NUMBER.get(number);
 
-/** With no OS ABI named, gdb assumes Linux and steps by planting a breakpoint, which skips over every trap. */
+/**
+ * The text of `target.xml`. It names the OS ABI `none`: otherwise gdb assumes Linux and steps by planting a
+ * breakpoint, which skips over every trap.
+ */
 export function targetDescription(): string {
   const features = Object.entries(FEATURES).flatMap(([feature, registers]) => [
     `<feature name="org.gnu.gdb.riscv.${feature}">${feature === 'fpu' ? FLOAT_TYPE : ''}`,

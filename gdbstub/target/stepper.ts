@@ -3,8 +3,9 @@ import { PC } from '../../core/cpu/state.js';
 import type { Machine } from '../../core/machine.js';
 import { concerns, type Motion, type StopEvent } from './events.js';
 
-/** The longest wait loop that is noticed, and how far the other harts then get. */
+/** The longest loop in which the stepped hart is seen to be waiting. */
 const REMEMBERED_STATES = 256;
+/** How far the other harts run each time that it is. */
 const STEPS_FOR_OTHERS = 4096;
 
 /** Single steps in the present. The other harts stand still, unless the stepped one is waiting for them. */
@@ -18,7 +19,7 @@ export class Stepper {
     const byOthers = !motion.only && this.isGoingRound(hart) ? this.runOthers(hart) : undefined;
     if (byOthers) return byOthers;
     const holdInterrupts = motion.holdsInterrupts ?? false;
-    // A step that was due anyway needs no input, so passing a breakpoint leaves the run as it would have been.
+    // If the next step is this hart's anyway, no input is made, so passing a breakpoint does not change the run.
     const isDue =
       machine.currentHart === hart &&
       machine.activityOf(hart) === 'running' &&
@@ -27,7 +28,7 @@ export class Stepper {
     return event ?? { reason: 'step', hart: hart.id };
   }
 
-  /** The machine moved in some other way. */
+  /** Forgets the states seen so far. To be called when the machine moves other than by single steps. */
   forget(): void {
     this.recentStates.clear();
   }

@@ -17,7 +17,7 @@ import { Stepper } from './stepper.js';
 /** How long a job keeps the thread before the host attends to keys, sockets and signals. */
 const SLICE_MS = 4;
 
-/** Keys typed while the machine is in its past wait for the present, but not without end. */
+/** The most keys that wait for the present while the machine is in its past. More are dropped. */
 const MOST_WAITING_KEYS = 1 << 20;
 const MOST_WAITING_PACKETS = 1024;
 
@@ -27,7 +27,7 @@ export class Target implements MonitorControl {
   readonly points: Points;
   readonly monitor: Monitor;
   readonly onStop = new Listeners<[event: StopEvent]>();
-  /** Attached, running or in the past: one of them may have changed. */
+  /** `isAttached`, `isRunning` or `isInPast` may have changed. */
   readonly onChange = new Listeners<[]>();
   /** What the guest prints, without what it prints again when its past is replayed. */
   readonly onOutput = new Listeners<[byte: number]>();
@@ -80,7 +80,7 @@ export class Target implements MonitorControl {
     this.onChange.emit();
   }
 
-  /** A machine that the debugger found running, or leaves running, runs on with all its harts. */
+  /** Lets go of the debugger. A machine that it found running, or leaves running, runs on with all its harts. */
   release(): void {
     const runsOn = this.isRunning || this.ranBeforeAttach;
     this.isAttached = false;
@@ -89,7 +89,7 @@ export class Target implements MonitorControl {
     this.onChange.emit();
   }
 
-  /** From now on the machine can come back here. False if a disk could not follow it. */
+  /** Starts to keep history, so that the machine can come back here. False if one of its disks cannot go back. */
   startHistory(): boolean {
     if (!this.history && History.canRecord(this.machine)) {
       this.history = new History(this.machine, this.monitor.traps, this.historyBytes);
@@ -117,7 +117,7 @@ export class Target implements MonitorControl {
     this.begin(motion, this.goForward(motion));
   }
 
-  /** Does nothing before `startHistory`. */
+  /** Runs or steps backwards. It does nothing before `startHistory`. */
   backward(motion: Motion): void {
     this.stepper.forget();
     if (this.travel) this.begin(motion, this.travel.backward(motion));
@@ -148,7 +148,7 @@ export class Target implements MonitorControl {
     }
   }
 
-  /** With no root, the address is physical. The result may be short. */
+  /** Reads RAM or a device register. With no page table `root`, the address is physical. The result may be short. */
   readMemory(root: number | undefined, address: bigint, length: number): Uint8Array {
     const bytes = readMemory(this.machine, root, address, length);
     return bytes.length === 0 && this.history ? readDevice(this.history, root, address, length) : bytes;
@@ -159,7 +159,7 @@ export class Target implements MonitorControl {
     return this.monitor.execute(line);
   }
 
-  /** Returns nothing if it leaves the machine running in the present. */
+  /** Runs or steps forwards, and returns the stop; nothing if it leaves the machine running in the present. */
   private *goForward(motion: Motion): Job<StopEvent | undefined> {
     if (this.travel && this.isInPast) {
       const event = yield* this.travel.forward(motion);
@@ -222,7 +222,7 @@ export class Target implements MonitorControl {
     this.machine.input({ type: 'focus' });
   }
 
-  /** Whom to name for a stop that no hart caused: one that gdb resumed, and if possible one that has work. */
+  /** The hart to name for a stop that no hart caused: one that gdb resumed, and if possible one that has work. */
   private likeliestHart(): Hart {
     const { machine, motion } = this;
     const resumed = [machine.currentHart, ...machine.harts].filter(({ id }) => motion.only?.includes(id) ?? true);

@@ -34,7 +34,7 @@ export const formatAddress = ({ host = LOOPBACK, port }: Address): string =>
 export const isLoopback = (host: string = LOOPBACK): boolean =>
   host === 'localhost' || host === '::1' || (isIPv4(host) && host.startsWith('127.'));
 
-/** Resolves to the port. */
+/** Makes a server listen, and resolves to its port. */
 export function listen(server: Server, address: Address): Promise<number> {
   // Node may take `localhost` for IPv6 alone, and course tools connect over IPv4.
   const host = address.host === undefined || address.host === 'localhost' ? LOOPBACK : address.host;

@@ -19,7 +19,7 @@ const FAREWELL_MS = 1000;
 
 const UNTRUSTED = 'its certificate is not trusted; give that certificate, or its authority, with --ca FILE';
 
-/** By HTTP status or error code. */
+/** Why a connection failed and what to do, by HTTP status or error code. */
 const FAULTS: Record<string, string> = {
   [Refusal.BAD_TOKEN]: `the token is missing or wrong; set ${TOKEN_VARIABLE} to the emulator's`,
   [Refusal.BUSY]: 'another debugger is attached; detach that one first',

@@ -14,7 +14,7 @@ export interface WebSocketEndpoint extends Address {
   tls?: { cert: string; key: string };
 }
 
-/** Plain data, so it can be posted to a worker. */
+/** Where the stub listens. Plain data, so that it can be posted to a worker. */
 export type Endpoint = TcpEndpoint | WebSocketEndpoint;
 
 export interface Listener {
@@ -23,10 +23,10 @@ export interface Listener {
   close(): void;
 }
 
-/** Clients that have not said anything yet hold no claim on the machine, but each costs a descriptor. */
+/** The most open connections. Only one can be the debugger, but each takes a file descriptor. */
 export const MAX_CLIENTS = 64;
 
-/** Where the server and the bridge look for the token, which a command line would show to other users. */
+/** The environment variable that holds the token. A command line would show the token to other users. */
 export const TOKEN_VARIABLE = 'XV6LAB_GDB_TOKEN';
 
 /** The HTTP statuses with which a WebSocket is refused. */

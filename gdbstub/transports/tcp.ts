@@ -1,3 +1,4 @@
+// The stub's byte stream over TCP, for `target remote HOST:PORT` (GDB manual, "Connecting to a Remote Target").
 import { createServer } from 'node:net';
 import { Connection } from '../connection.js';
 import type { Target } from '../target/target.js';

@@ -1,3 +1,4 @@
+// The stub's byte stream over a WebSocket (RFC 6455), with a bearer token (RFC 6750, section 2.1).
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
@@ -13,7 +14,7 @@ const KEEP_ALIVE_MS = 30_000;
 
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 
-/** A web page cannot set a header on a WebSocket, so the query will do too. */
+/** The client's token, from its header or from the URL's query, as a web page cannot set a header on a WebSocket. */
 function tokenOf({ headers, url = '' }: IncomingMessage): string {
   const inHeader = /^Bearer (.+)$/i.exec(headers.authorization ?? '')?.[1];
   return inHeader ?? new URLSearchParams(url.split('?')[1]).get('token') ?? '';

@@ -20,10 +20,11 @@ function system() {
   return { file, options: { kernel, ramBytes: 128 << 20, disks: [new RewindableDisk(new MemoryDisk(file))] } };
 }
 
-/** Runs mmaptest, noting the state at each call of `mmap`. */
+/** Runs mmaptest, noting the state at each call of `mmap`. The replays have another seed, so they need the turns. */
 function record() {
   const { file, options } = system();
-  const machine = new Machine(options);
+  const machine = new Machine({ ...options, seed: 5 });
+  const turnLog = machine.recordTurns();
   const printed = captureConsole(machine);
   const [inputs, calls] = [[], []];
   machine.onInput.add((input) => inputs.push({ step: machine.steps, input }));
@@ -34,14 +35,15 @@ function record() {
     const { reason, hart } = runFor(machine, 1e6);
     if (reason === 'breakpoint') calls.push({ hart, state: stateOf(machine), disk: Buffer.from(file) });
   }
-  return { recording: { inputs, steps: machine.steps }, calls, text: printed.text };
+  const turns = Buffer.concat(turnLog.piecesUpTo(machine.steps));
+  return { recording: { inputs, steps: machine.steps }, turns, calls, text: printed.text };
 }
 
-const { recording, calls, text } = record();
+const { recording, turns, calls, text } = record();
 
 async function replayed({ stopAt, historyBytes, onInput } = {}) {
   const { file, options } = system();
-  const stub = await serve(options, historyBytes);
+  const stub = await serve({ ...options, turns }, historyBytes);
   if (onInput) stub.machine.onInput.add(onInput);
   await stub.server.play(recording, stopAt);
   const client = await Client.connect(stub.port);
@@ -103,6 +105,26 @@ test('a change in the past takes the disk back with it, and keys typed there wai
   expect(file.equals(calls[0].disk)).toBe(true);
   await client.ask('D');
   await until(() => /all tests succeeded.*later\n/s.test(printed.text));
+});
+
+test.each([
+  ['a change in its middle', 1],
+  ['a change at its end', 4],
+  ['its end', undefined],
+])('the machine runs on from a recording after %s, and can go back over the join', async (_, changedCall) => {
+  const { client, machine } = await replayed({ stopAt: calls[changedCall ?? 4].state.steps });
+  if (changedCall) expect(await client.ask('P1f=5a00000000000000')).toBe('OK');
+  await client.ask(`Z${BREAK}`);
+  const later = [];
+  while (later.length < 3) {
+    await client.ask('c');
+    if (machine.steps > calls[changedCall ?? 4].state.steps) later.push(stateOf(machine));
+  }
+  await client.ask(`z${BREAK}`);
+  expect(await client.ask('bc')).toContain('replaylog:begin');
+  await client.ask(`Z${BREAK}`);
+  while (machine.steps < later[2].steps) await client.ask('c');
+  expect(stateOf(machine)).toEqual(later[2]);
 });
 
 test('history forgets its oldest part to stay under its cap', async () => {

@@ -147,6 +147,31 @@ describe('parking', () => {
     expect(stateOf(machine)).toEqual(stateOf(reference));
   });
 
+  it('parks a hart that counts the locks it takes, as the lock lab does, unless it reads the count', () => {
+    const idling = (condition) => {
+      const kernel = compileGuest(`${LOCKS}
+        struct { int guard; volatile int taken; } slots[16] __attribute__((aligned(4096)));
+        int main(u64 hart) {
+          MTIMECMP(hart) = -1;
+          asm volatile("csrw mie, %0" :: "r"(0x80));
+          while (${condition})
+            for (int i = 0; i < 16; i++) {
+              lock(&slots[i].guard);
+              __sync_fetch_and_add(&slots[i].taken, 1);
+              unlock(&slots[i].guard);
+            }
+          return 0;
+        }`);
+      return boot(kernel, { harts: 1 }).run(1e7).reason;
+    };
+    expect(idling('1')).toBe('idle');
+    expect(
+      idling(
+        '({ int left; asm volatile("lw %0, %1; slt %0, %0, %2" : "=&r"(left) : "m"(slots[0].taken), "r"(10000)); left; })',
+      ),
+    ).toBe('exit');
+  });
+
   it('wakes a hart that waits on a flag', () => {
     const machine = boot(
       compileGuest(`

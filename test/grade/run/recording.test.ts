@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { beforeAll, expect, test } from 'vitest';
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { Player } from '../../../grade/run/recording/player.js';
 import { decodeRecording, encodeRecording } from '../../../grade/run/recording/recording-format.js';
 import { ShellSession } from '../../../grade/run/shell-session.js';
@@ -50,6 +51,51 @@ test('damage gets a clear error', () => {
   expect(decoding(Buffer.from('xv6lab recording 4\n'))).toThrow('is a version 4 recording');
 });
 
+describe('a recording that would hang or exhaust a replay', () => {
+  const MIB = 2 ** 20;
+  const FIRST_LINE = Buffer.from('xv6lab recording 3\n');
+  /** A gzip stream may have many members, so a huge one is quick to make. */
+  const filler = (mebibytes, byte = 0) => new Array(mebibytes / 8).fill(gzipSync(Buffer.alloc(8 * MIB, byte)));
+  const decoding = (parts) => () => decodeRecording(Buffer.concat([FIRST_LINE, ...parts]), 'file');
+
+  function withHeader(change) {
+    const body = gunzipSync(file.subarray(FIRST_LINE.length));
+    const end = body.indexOf('\n');
+    const header = JSON.parse(body.toString('utf8', 0, end));
+    change(header);
+    return gzipSync(Buffer.concat([Buffer.from(JSON.stringify(header)), body.subarray(end)]), { level: 1 });
+  }
+
+  test('is refused for its size before it is unpacked', () => {
+    const zeros = filler(2048);
+    const hugeDisk = withHeader((header) => header.diskBytes.push(2048 * MIB));
+    expect(decoding([hugeDisk, ...zeros])).toThrow(/is too large .*: it unpacks to 20\d\d MiB, and the limit is 1024/);
+    expect(decoding([withHeader(() => {}), ...zeros])).toThrow(/unpacks to more than the \d+ MiB that its header/);
+    expect(decoding(filler(2048, 0x20))).toThrow('its list of inputs unpacks to over 17 MiB');
+  });
+
+  const withInputs = (...inputs) => ({ inputs: inputs.map((input) => [0, input]) });
+  test.each([
+    [withInputs({ type: 'clock', ticks: 1.7e308 }), 'no run can have its value of inputs.0.1.ticks'],
+    [withInputs({ type: 'clock', ticks: 2 ** 50 }, { type: 'clock', ticks: 2 ** 50 }), 'clock inputs add up to years'],
+    [withInputs({ type: 'register', hart: 0, slot: 5000, value: '1' }), 'its value of inputs.0.1.slot'],
+    [withInputs({ type: 'focus', harts: [7] }), 'a hart that the machine lacks'],
+    [{ steps: 2 ** 53 - 1 }, 'its value of steps'],
+    [{ steps: 2 ** 40 }, 'its turns do not add up to its steps'],
+    [{ diskBytes: new Array(9).fill(null) }, 'its value of diskBytes'],
+  ])('is refused for %j', (fields, cause) => {
+    expect(decoding([withHeader((header) => Object.assign(header, fields))])).toThrow(cause);
+  });
+
+  test.each([
+    ['of a hart that is not there', [0, 0, 0, 0x72, 10]],
+    ['in which a step takes for ever', [0, 0, 0, 2, 0]],
+  ])('is refused for a turn %s', (_, turns) => {
+    const changed = encodeRecording({ ...decodeRecording(file, 'file'), turns: Uint8Array.from(turns) });
+    expect(() => decodeRecording(changed, 'file')).toThrow('a turn that the machine cannot take');
+  });
+});
+
 test('a replay follows the recorded turns, not those that the seed would give', async () => {
   const recording = decodeRecording(file, 'file');
   const player = new Player({ ...recording, machine: { ...recording.machine, seed: 8 } });
@@ -65,8 +111,8 @@ test('a replay that goes another way says so', async () => {
   await expect(other.play()).rejects.toThrow('the replay left the recording');
 });
 
-// Users keep recordings, and one only plays under the scheduling and timing that made it. Never make these files again:
-// a change that breaks one needs a new row in core/scheduler/timing.ts. The idling ones are of the scheduler tests' JOBS.
+// Users keep recordings, so never make these files again: a change that breaks one breaks theirs, and needs a new
+// version of the format. The idling ones are of the scheduler tests' JOBS.
 test.each([
   ['version-1.replay', 'mmaptest: all tests succeeded', [7338319, 96929, 3647]],
   ['version-1-idling.replay', /^$/, [1547769, 62729486, 80694387, 93526997, 1914615]],
