@@ -1,7 +1,16 @@
 // Builds, edits, lists and checks xv6 disk images in memory.
 import { checkVolume, type Problem } from './check.js';
 import { COURSE_GEOMETRY } from './geometry.js';
-import { DiskError, damaged, firstDataBlock, InodeType, planLayout, ROOT_INODE, writeSuperblock } from './layout.js';
+import {
+  DiskError,
+  damaged,
+  firstDataBlock,
+  InodeType,
+  MAGIC,
+  planLayout,
+  ROOT_INODE,
+  writeSuperblock,
+} from './layout.js';
 import { Volume } from './volume.js';
 
 export type { Problem } from './check.js';
@@ -45,7 +54,9 @@ export class DiskImage {
       throw new DiskError('bad-size', `the number of blocks must be a whole number from ${least} to ${MAX_BLOCKS}`);
     }
     const bytes = new Uint8Array(blocks * layout.blockSize);
-    writeSuperblock(new DataView(bytes.buffer), layout);
+    const view = new DataView(bytes.buffer);
+    view.setUint32(layout.blockSize, MAGIC, true);
+    writeSuperblock(view, layout);
     const volume = new Volume(bytes, COURSE_GEOMETRY);
     for (let block = 0; block < firstDataBlock(layout); block++) volume.setUsed(block, true);
     volume.createInode(ROOT_INODE, InodeType.directory);

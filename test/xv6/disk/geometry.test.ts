@@ -5,11 +5,14 @@ const pattern = (length, salt = 0) => Uint8Array.from({ length }, (_, i) => (i *
 const same = (a, b) => Buffer.compare(a, b) === 0;
 
 /** A second writer of the format, which shares no code with the library. Like mkfs, it may write past the end. */
-function makeDisk(files, { block = 1024, direct = 12, inode = 64, header = 12, entry = 16, blocks = 1500 } = {}) {
+function makeDisk(
+  files,
+  { block = 1024, direct = 12, inode = 64, header = 12, entry = 16, blocks = 1500, magic = [0x10203040] } = {},
+) {
   const image = Buffer.alloc(2000 * block);
   const bitmap = 32 + Math.floor((50 * inode) / block) + 1;
   let next = bitmap + 1;
-  for (const [i, word] of [0x10203040, blocks, blocks - next, 50, 30, 2, 32, bitmap].entries()) {
+  for (const [i, word] of [...magic, blocks, blocks - next, 50, 30, 2, 32, bitmap].entries()) {
     image.writeUInt32LE(word, block + 4 * i);
   }
   const follow = (at) => {
@@ -48,6 +51,8 @@ test.each([
   ['a larger inode', { direct: 11, inode: 256 }, 300_000],
   ['NDIRECT 28', { direct: 28, inode: 128 }, 100_000],
   ['a field before the size', { direct: 11, header: 16 }, 100_000],
+  ['another magic number', { magic: [7] }, 20_000],
+  ['no magic number', { magic: [] }, 20_000],
   ['DIRSIZ 30', { entry: 32 }, 100_000],
 ])('a disk with %s is read, and written as its own mkfs would', (_, shape, size) => {
   const files = [
