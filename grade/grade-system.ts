@@ -39,7 +39,9 @@ export interface GradeSystemOptions extends MachineChoices {
   watching?: boolean;
   /** Gets the results of each boot of the rubric, under all the seeds, as soon as they are there. */
   onBootGraded?: (graded: Graded) => void;
+  /** Is told of each step of grading as it happens. */
   onEvent?: GradeListener;
+  /** Makes grading stop and throw. */
   signal?: AbortSignal;
 }
 

@@ -14,8 +14,10 @@ const points = z.number().nonnegative();
 const show = z.enum(['verdict', 'nothing']).optional();
 
 const testSchema = z.object({
+  /** As in the rubric, such as "mmaptest: fork_test". */
   name: z.string(),
   status: z.enum(['passed', 'failed']),
+  /** The points that it earned, and those that it could have. */
   score: points,
   possible: points,
   /** The boot whose console it read. */
@@ -26,13 +28,18 @@ const testSchema = z.object({
 });
 
 const runSchema = z.object({
+  /** The rubric's name for this boot, such as "mmaptest". */
   name: z.string(),
+  /** The seed that it ran under. */
   seed: z.number(),
   /** No test of this boot failed. */
   passed: z.boolean(),
+  /** How its last command ended, and for any ending but `prompt`, the panic's line or the limit. */
   ending: z.enum(ENDINGS),
   reason: z.string().optional(),
+  /** Instructions and interrupts since reset, on all harts together. */
   steps: z.number(),
+  /** A digest of all that it printed, which shows whether two runs were the same. */
   consoleSha256: z.string(),
   /** The console's last lines, if a test failed. */
   lastLines: z.string().optional(),
@@ -47,12 +54,16 @@ export const reportSchema = z.object({
   version: z.literal(REPORT_VERSION),
   /** The rubric's name, or that of the lab's own script. */
   rubric: z.string(),
+  /** The sums over `tests`. */
   score: points,
   possible: points,
   /** The compiler's first error. Nothing was run, and every test has failed. */
   buildError: z.string().optional(),
+  /** In the rubric's order. */
   tests: z.array(testSchema),
+  /** One for each boot and seed. */
   runs: z.array(runSchema),
+  /** The deep checks, if they were run. */
   deep: z.array(deepResultSchema).optional(),
   /** What staff should look into, such as forged output. Each is a sentence. */
   flags: z.array(z.string()).optional(),

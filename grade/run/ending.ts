@@ -5,6 +5,7 @@ export const ENDINGS = ['prompt', 'panic', 'hang', 'timeout', 'exit'] as const;
 export type Ending = (typeof ENDINGS)[number];
 
 export interface Verdict {
+  /** `prompt` unless something went wrong. */
   ending: Ending;
   /** Why it did not come back to the prompt: the panic's line, or the limit that was reached. */
   reason?: string;

@@ -10,6 +10,7 @@ export interface Limits {
   seconds: number;
   /** Guest time in which every hart had nothing to do. */
   idleSeconds: number;
+  /** Bytes printed on the console. */
   outputBytes: number;
 }
 

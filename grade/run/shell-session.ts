@@ -14,6 +14,7 @@ import { BOOT_LIMITS, DEFAULT_LIMITS, type Limits, limitReached } from './limits
 import { connectOffline } from './offline-network.js';
 import { Recorder, type RecorderMark } from './recording/recorder.js';
 
+/** How one command, or the boot, ended and what it printed. */
 export interface Outcome extends Verdict {
   /** What the guest printed, without the echo of the command and the next prompt. Not filtered. */
   output: string;
