@@ -1,4 +1,5 @@
-// Keeps two emulators off one disk image. The kernel holds each lock for us, so a killed process leaves none behind.
+// Keeps two emulators off one disk image. The host's kernel holds each lock, so a killed process leaves none behind.
+// On Linux we see QEMU's locks but it cannot see ours: it looks for `fcntl` locks, which Node cannot take.
 import { type BigIntStats, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 

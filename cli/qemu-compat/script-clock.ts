@@ -6,11 +6,12 @@ import { connect, type Socket } from 'node:net';
 import { TICKS_PER_SECOND } from '../../core/clock.js';
 import { Cause, Mode } from '../../core/cpu/privileged.js';
 import { Slot } from '../../core/cpu/state.js';
+import { STEPS_PER_TICK } from '../../core/machine-options.js';
 import type { Runner } from '../../core/runner.js';
 import { bootRecordingName } from '../../grade/rubric/script/script-channel.js';
 import { Recorder } from '../../grade/run/recording/recorder.js';
 
-/** What counts as a second of the script's. It is about twice what QEMU does on a fast host. */
+/** What counts as a second of the script's, with all harts side by side. QEMU does about half of this on a hart. */
 const STEPS_PER_SECOND = 1e9;
 /** A trap takes as long as this many other steps, on QEMU as here. */
 const STEPS_PER_TRAP = 300;
@@ -81,7 +82,8 @@ export class ScriptClock {
   private reportIfDue(isIdle: boolean): void {
     const { runner, lastReport, work } = this;
     const { steps, clock } = runner.machine;
-    const seconds = work / STEPS_PER_SECOND + this.idleTicks / TICKS_PER_SECOND;
+    const stepsOfOneHart = (clock.now - this.idleTicks) * STEPS_PER_TICK.virtual + STEPS_PER_TRAP * this.traps;
+    const seconds = stepsOfOneHart / STEPS_PER_SECOND + this.idleTicks / TICKS_PER_SECOND;
     const hasNews = this.hasPrinted && (isIdle || steps - lastReport.steps >= STEPS_BETWEEN_REPLIES);
     const cannotWake = isIdle && clock.nextAlarm === Infinity && !runner.isHeld;
     const isStuck = !this.hasPrinted && (cannotWake || work - this.workAtLastProgress >= STALLED_STEPS);

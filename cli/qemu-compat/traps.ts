@@ -3,7 +3,7 @@ import { viewOf } from '../../core/bytes.js';
 import { describeCause } from '../../core/cpu/cause-names.js';
 import type { Hart } from '../../core/cpu/hart.js';
 import { Cause, Mode } from '../../core/cpu/privileged.js';
-import { NEXT_PC, Slot } from '../../core/cpu/state.js';
+import { NEXT_PC, PC, Slot } from '../../core/cpu/state.js';
 import { hex } from '../../core/hex.js';
 import { decode, isCompressed } from '../../core/isa/decode.js';
 import { disassemble } from '../../core/isa/disassemble.js';
@@ -20,8 +20,9 @@ interface Trap {
   value: bigint;
 }
 
-/** The same fault this often in a row, with nothing printed, will go on for ever. */
-const ENDLESS_REPEATS = 10_000;
+/** More than a handler on an overflowed stack takes to fault its way through a guard page. */
+const ENDLESS_REPEATS = 40;
+const HANDLER_START_BYTES = 64n;
 const FETCH_FAULTS: readonly number[] = [Cause.FETCH_ACCESS, Cause.FETCH_PAGE_FAULT];
 const ACCESS_FAULTS: Record<number, string> = { [Cause.LOAD_ACCESS]: 'read', [Cause.STORE_ACCESS]: 'write' };
 
@@ -49,30 +50,43 @@ function describeInstruction(machine: Machine, { hart, cause, pc, value }: Trap)
   return ` (${disassemble(decode(bits), pc)}, with address 0x${hex(value)})`;
 }
 
-/** Tells once of a kernel that does nothing but fault, and names the fault that began it. */
+/** The faults in a row that one hart has taken at one place. */
+interface Streak {
+  trap: Trap;
+  registers: BigInt64Array;
+  /** The fault at another place that came just before. */
+  before?: Trap;
+  repeats: number;
+}
+
+/**
+ * Tells once of a kernel that does nothing but fault, and names the fault that began it. Either the handler faults in
+ * its first instructions, or it returns to the same fault with the same registers.
+ */
 export function reportEndlessTraps(machine: Machine, tell: (text: string) => void): void {
-  /** For each hart, the fault that it keeps taking, and the different one that came just before. */
-  const runs = new Map<number, { trap: Trap; before?: Trap; repeats: number }>();
-  const stopClearing = machine.onOutput.add(() => runs.size > 0 && runs.clear());
+  const streaks = new Map<number, Streak>();
+  const stopClearing = machine.onOutput.add(() => streaks.size > 0 && streaks.clear());
   const stopWatching = machine.onTrap.add((hart, fromMode) => {
     if (fromMode === Mode.USER) {
-      runs.delete(hart.id);
+      streaks.delete(hart.id);
       return;
     }
     const trap = trapTakenBy(hart);
     if (!isFault(trap)) return;
-    const last = runs.get(hart.id);
-    const isSame = last?.trap.pc === trap.pc && last.trap.cause === trap.cause;
-    const run = isSame ? last : { trap, before: last?.trap, repeats: 0 };
-    runs.set(hart.id, run);
     const handler = BigInt.asUintN(64, hart.x[NEXT_PC]);
-    const handlerCannotStart = BigInt.asUintN(64, trap.pc) === handler && fromMode === hart.mode;
-    if (++run.repeats < ENDLESS_REPEATS && !handlerCannotStart) return;
+    const isInHandler = fromMode === hart.mode && trap.pc >= handler && trap.pc < handler + HANDLER_START_BYTES;
+    const registers = hart.x.slice(0, PC);
+    const last = streaks.get(hart.id);
+    const isRepeat =
+      last?.trap.pc === trap.pc && (isInHandler || registers.every((value, index) => value === last.registers[index]));
+    const streak = isRepeat ? last : { trap, registers, before: last?.trap, repeats: 0 };
+    streaks.set(hart.id, streak);
+    if (++streak.repeats < ENDLESS_REPEATS && !(isInHandler && trap.pc === handler)) return;
     stopWatching();
     stopClearing();
-    const first = (handlerCannotStart && run.before) || trap;
+    const first = (isInHandler && streak.before) || trap;
     const vector = `${hart.mode === Mode.MACHINE ? 'mtvec' : 'stvec'} is 0x${hex(handler)}`;
-    const why = handlerCannotStart ? `${vector}, where no handler can run` : vector;
+    const why = isInHandler ? `${vector}, where the handler faults too` : vector;
     const what = `${describeCause(first.cause)} at pc 0x${hex(first.pc)}${describeInstruction(machine, first)}`;
     tell(`hart ${hart.id} traps for ever (${why}): ${what}`);
   });

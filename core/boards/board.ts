@@ -34,7 +34,7 @@ export interface Keyboard {
   /** Bytes that the guest has not read yet. */
   readonly unread: number;
   receive(bytes: Uint8Array): void;
-  /** The guest is idle, so it may have more at once. */
+  /** Called when the guest goes idle: offers it the next waiting bytes without the usual delay. */
   refill(): void;
 }
 

@@ -8,7 +8,7 @@ import { type Board, type BoardParts, type BoardSize, describeBoard, finishBoard
 const HTIF = { base: 0x100_0000, size: 0x1000 };
 const WORD_BYTES = 8;
 
-/** The interface's convention: a program names its own two words, or else uses the board's. */
+/** Finds `tohost` and `fromhost`: at the program's symbols of those names, or else at the board's own addresses. */
 function locateWords({ options }: BoardParts): { tohost: number; fromhost: number } {
   const symbols = readSymbols(options.kernel);
   const [tohost, fromhost] = ['tohost', 'fromhost'].map((wanted) => symbols.find(({ name }) => name === wanted));

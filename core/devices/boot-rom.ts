@@ -1,3 +1,4 @@
+// The ROM at the reset vector. What it hands to firmware is OpenSBI's "FW_DYNAMIC" protocol (docs/firmware/fw_dynamic.md).
 import { readLittleEndian } from '../bytes.js';
 import { assemble } from '../isa/assemble.js';
 import type { Device } from './device.js';

@@ -7,7 +7,7 @@ export interface Mapping {
   readonly device: Device;
 }
 
-/** The devices in the physical address space. One that is attached inside RAM hides it. */
+/** The devices in the physical address space. A device at an address in RAM is reached in place of that RAM. */
 export class Bus {
   private readonly mappings: Mapping[] = [];
   private readonly overRam: Mapping[] = [];

@@ -1,3 +1,5 @@
+// The CLINT: chapter 9 of SiFive's FU540-C000 Manual. `mtime` and `mtimecmp` are also in section 3.2.1 of the RISC-V
+// Privileged Architecture (version 20211203).
 import type { Alarm, Clock } from '../clock.js';
 import type { Hart } from '../cpu/hart.js';
 import { Interrupt } from '../cpu/privileged.js';

@@ -24,3 +24,20 @@ export function writePart(register: bigint, offset: number, size: number, value:
   const shift = BigInt(8 * (offset & 7));
   return BigInt.asUintN(64, (register & ~(BigInt.asUintN(8 * size, -1n) << shift)) | (value << shift));
 }
+
+/** Reads a device whose registers all have 32 bits. An 8-byte access is two, the lower address first. */
+export function readWords(offset: number, size: number, readWord: (offset: number) => bigint): bigint {
+  const low = BigInt.asUintN(32, readWord(offset));
+  return size === 8 ? low | (readWord(offset + 4) << 32n) : low;
+}
+
+/** Likewise writes one. */
+export function writeWords(
+  offset: number,
+  size: number,
+  value: bigint,
+  writeWord: (offset: number, word: bigint) => void,
+): void {
+  writeWord(offset, BigInt.asUintN(32, value));
+  if (size === 8) writeWord(offset + 4, BigInt.asUintN(32, value >> 32n));
+}

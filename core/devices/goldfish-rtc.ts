@@ -1,7 +1,7 @@
 // The real-time clock of QEMU's `virt` board. Android's GOLDFISH-VIRTUAL-HARDWARE.TXT describes it under "Goldfish
 // real-time clock", and its alarm under "Goldfish timer".
 import { type Alarm, type Clock, TICKS_PER_SECOND } from '../clock.js';
-import { type Device, type InterruptLine, writePart } from './device.js';
+import { type Device, type InterruptLine, readWords, writePart, writeWords } from './device.js';
 
 const Register = {
   TIME_LOW: 0x00,
@@ -63,10 +63,18 @@ export class GoldfishRtc implements Device<RtcState> {
   }
 
   accepts(offset: number, size: number): boolean {
-    return size === 4 && offset % 4 === 0;
+    return size >= 4 && offset % size === 0;
   }
 
-  read(offset: number): bigint {
+  read(offset: number, size: number): bigint {
+    return readWords(offset, size, (at) => this.readRegister(at));
+  }
+
+  write(offset: number, size: number, value: bigint): void {
+    writeWords(offset, size, value, (at, word) => this.writeRegister(at, word));
+  }
+
+  private readRegister(offset: number): bigint {
     const { state, time } = this;
     switch (offset) {
       case Register.TIME_LOW:
@@ -87,16 +95,16 @@ export class GoldfishRtc implements Device<RtcState> {
     }
   }
 
-  write(offset: number, size: number, value: bigint): void {
+  private writeRegister(offset: number, value: bigint): void {
     const { state, time } = this;
     switch (offset) {
       case Register.TIME_LOW:
       case Register.TIME_HIGH:
-        state.origin += writePart(time, offset, size, value) - time;
+        state.origin += writePart(time, offset, 4, value) - time;
         break;
       case Register.ALARM_LOW:
       case Register.ALARM_HIGH:
-        state.alarm = writePart(state.alarm, offset, size, value);
+        state.alarm = writePart(state.alarm, offset, 4, value);
         if (offset === Register.ALARM_LOW) this.setAlarm();
         break;
       case Register.INTERRUPT_ENABLED:

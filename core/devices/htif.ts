@@ -1,3 +1,5 @@
+// The host-target interface (HTIF) of the Spike simulator. It has no specification; this is the part that riscv-tests
+// and QEMU's `spike` board use.
 import { type Device, readPart, writePart } from './device.js';
 
 /** A request's top 16 bits: a device, then a command. The other 48 are its payload. */

@@ -1,3 +1,4 @@
+// The PLIC: RISC-V Platform-Level Interrupt Controller Specification 1.0, with the memory map of its chapter 3.
 import type { Hart } from '../cpu/hart.js';
 import { Interrupt } from '../cpu/privileged.js';
 import type { Device, InterruptLine } from './device.js';

@@ -1,3 +1,4 @@
+// The 16550 serial port: section 8, "Registers", of National Semiconductor's PC16550D data sheet.
 import { type Alarm, type Clock, TICKS_PER_SECOND } from '../clock.js';
 import type { Device, InterruptLine } from './device.js';
 
@@ -12,7 +13,7 @@ const MSR_LINE_UP = 0xb0;
 const TRIGGER_LEVELS = [1, 4, 8, 14];
 const FIFO_BYTES = 16;
 
-/** How long a busy guest gets to deal with one FIFO's worth of input. An idle one gets the next at once. */
+/** The delay between two fills of the FIFO with typed bytes. An idle guest gets the next fill at once. */
 const REFILL_TICKS = TICKS_PER_SECOND / 20;
 
 interface UartState {
@@ -21,7 +22,7 @@ interface UartState {
   fifo: number[];
   fifoEnabled: boolean;
   triggerLevel: number;
-  /** What is in the FIFO came from the guest itself. */
+  /** True if the FIFO holds bytes that the guest sent to itself in loopback mode. */
   loopedBack: boolean;
   overrun: boolean;
   transmitInterrupt: boolean;
@@ -204,7 +205,7 @@ export class Uart implements Device<UartState> {
   private interruptCause(): number {
     const { ier, fifo, transmitInterrupt, overrun, triggerLevel } = this.state;
     if (ier & Ier.LINE_STATUS && overrun) return Iir.LINE_STATUS;
-    // No more is on its way, so below the trigger level the timeout comes at once.
+    // Below the trigger level a real UART waits for more bytes before its timeout interrupt. Here that comes at once.
     if (ier & Ier.RECEIVE && fifo.length > 0) return fifo.length < triggerLevel ? Iir.TIMEOUT : Iir.RECEIVE;
     return ier & Ier.TRANSMIT && transmitInterrupt ? Iir.TRANSMIT : Iir.NONE;
   }

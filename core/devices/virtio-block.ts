@@ -1,3 +1,4 @@
+// The block device: section 5.2 of Virtual I/O Device (VIRTIO) Version 1.1.
 import type { PhysicalMemory } from '../mmu/physical-memory.js';
 import { type Disk, SECTOR_BYTES } from './disk.js';
 import type { VirtioBackend } from './virtio-mmio.js';

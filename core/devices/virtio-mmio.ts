@@ -1,3 +1,5 @@
+// Virtio's memory-mapped registers: section 4.2.2 of Virtual I/O Device (VIRTIO) Version 1.1, and 4.2.4 for the legacy
+// layout.
 import { readLittleEndian } from '../bytes.js';
 import type { Alarm, Clock } from '../clock.js';
 import type { PhysicalMemory } from '../mmu/physical-memory.js';
@@ -61,7 +63,7 @@ const Register = {
 } as const;
 
 const MAGIC = 0x74726976;
-/** Course kernels insist on QEMU's. */
+/** QEMU's vendor id, which course kernels check. */
 const VENDOR_ID = 0x554d4551;
 const FEATURE_INDIRECT_DESC = 1 << 28;
 /** The length of a shared memory region that does not exist. */

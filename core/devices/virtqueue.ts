@@ -1,4 +1,5 @@
-// A split virtqueue. Everything in it is written by the guest, and so is checked before use.
+// A split virtqueue: section 2.6 of Virtual I/O Device (VIRTIO) Version 1.1. Everything in it is written by the guest,
+// and so is checked before use.
 import { viewOf } from '../bytes.js';
 import type { PhysicalMemory } from '../mmu/physical-memory.js';
 

@@ -12,6 +12,8 @@ export interface GatewayWiring {
 }
 
 const OWN_ADDRESSES = [HOST_ADDRESS, NAME_SERVER_ADDRESS];
+/** QEMU pads its replies to this length. */
+const ARP_REPLY_BYTES = 64;
 const MOST_UNRESOLVED_PACKETS = 1024;
 const MOST_KNOWN_ADDRESSES = 256;
 
@@ -49,7 +51,8 @@ export class Gateway {
   private takeArp({ isRequest, senderMac, sender, target }: Arp): void {
     if (isRequest && OWN_ADDRESSES.includes(target)) {
       const reply = { isRequest: false, senderMac: ownMac(target), sender: target, target: sender };
-      this.wiring.toGuest(arpFrame(reply, senderMac));
+      const frame = arpFrame(reply, senderMac);
+      this.wiring.toGuest(concatenate(frame, new Uint8Array(ARP_REPLY_BYTES - frame.length)));
     }
     if (this.macs.size >= MOST_KNOWN_ADDRESSES) this.macs.clear();
     this.macs.set(sender, senderMac);

@@ -4,7 +4,7 @@ import { concatenate, viewOf } from '../../bytes.js';
 import { hex } from '../../hex.js';
 import type { PhysicalMemory } from '../../mmu/physical-memory.js';
 import { macBytes } from '../../network/addresses.js';
-import type { Device, DeviceLogKind, InterruptLine } from '../device.js';
+import { type Device, type DeviceLogKind, type InterruptLine, readWords, writeWords } from '../device.js';
 import { PciFunction } from '../pci-function.js';
 import { hasRoomFor, padded, passesFilter, storeFrame } from './receive.js';
 import {
@@ -33,7 +33,7 @@ interface E1000State {
   registers: Registers;
   /** The start of a frame whose last descriptor has not come yet. */
   unsent: Uint8Array;
-  /** Frames that wait for a free receive descriptor. A real card would drop them, and QEMU keeps them. */
+  /** Frames that wait for a free receive descriptor. A real card would drop them, and QEMU drops some. */
   waiting: Uint8Array[];
 }
 
@@ -79,13 +79,11 @@ export class E1000 implements Device<E1000State> {
 
   /** Every register has 32 bits, and a narrower access is one to its low end. */
   read(offset: number, size: number): bigint {
-    const low = BigInt(this.readRegister(offset & ~3));
-    return size === 8 ? low | (BigInt(this.readRegister((offset & ~3) + 4)) << 32n) : low;
+    return readWords(offset & ~3, size, (at) => BigInt(this.readRegister(at)));
   }
 
   write(offset: number, size: number, value: bigint): void {
-    this.writeRegister(offset & ~3, Number(BigInt.asUintN(32, value)));
-    if (size === 8) this.writeRegister((offset & ~3) + 4, Number(BigInt.asUintN(32, value >> 32n)));
+    writeWords(offset & ~3, size, value, (at, word) => this.writeRegister(at, Number(word)));
   }
 
   /** A frame arrives from the network. */

@@ -66,7 +66,7 @@ export async function explainFailedBoots(
   for (const { tests: titles, recording, timedOut } of bootsIn(output)) {
     const failed = tests.filter(({ name, status }) => status === 'failed' && titles.includes(name));
     if (failed.length === 0 || recording === null) continue;
-    const name = nameOf(titles[0], ['script', 'make', ...found.runs.map((run) => run.name)]);
+    const name = nameOf(titles[0], ['script', 'make', 'build', ...found.runs.map((run) => run.name)]);
     try {
       const boot: FailedBoot = {
         ...{ name, test: failed[0].name, timedOut },

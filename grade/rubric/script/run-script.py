@@ -33,11 +33,10 @@ class Boot:
     def __init__(self, listener, test):
         self.listener = listener
         self.emulator = None
-        self.summary = {"tests": [test], "recording": None, "timedOut": False}
+        self.summary = {"tests": [test], "recording": None, "seconds": 0, "timedOut": False}
         self.seconds_ahead = 0.0
         # The host's time at the first report. From then on, only reports move the script's clock.
         self.frozen_at = None
-        self.guest_seconds = 0.0
         self.owes_answer = False
         self.is_over = False
 
@@ -83,8 +82,8 @@ class Boot:
             self.end()
             return
         self.frozen_at = self.frozen_at or time.time()
-        passed = time_left + 1 if report == "stuck" else float(report) - self.guest_seconds
-        self.guest_seconds += passed
+        passed = time_left + 1 if report == "stuck" else float(report) - self.summary["seconds"]
+        self.summary["seconds"] += passed
         self.seconds_ahead += passed
         # The answer waits for the next select. If the script gives up instead, the guest stays where it is.
         self.owes_answer = self.summary["timedOut"] = True

@@ -10,6 +10,7 @@ import { inTemporaryFolder, link } from '../oracle/guest.js';
 import { rig } from './rig.js';
 
 const TREE_POINTER = 0x1020;
+const RTC = 0x10_1000;
 const MTIME = 0x200_bff8;
 
 /** One line for each property, with its node's path. Handles are arbitrary, so the path stands in their place. */
@@ -121,4 +122,22 @@ describe('the spike board', () => {
     expect(() => rig({ board: 'spike', disks: [new MemoryDisk(new Uint8Array(512))] })).toThrow('no place for a disk');
     expect(() => rig({ board: 'spike', kernel: link('tohost: .dword 0') })).toThrow('only one of tohost and fromhost');
   });
+});
+
+test('revision 1 has no PCIe and no real-time clock, in its address space, its alarms or its tree', () => {
+  const [old, latest] = [1, 2].map((boardRevision) => rig({ boardRevision }));
+  const devices = ({ machine }) => [RTC, 0x3000_0000, 0x4000_0000].filter((address) => machine.bus.find(address, 4));
+  const nodes = ({ machine, read }) => propertiesOf(machine.memory.read(read(TREE_POINTER), 0x2000));
+  expect([devices(old).length, devices(latest).length]).toEqual([0, 3]);
+  expect(nodes(old)).toEqual(nodes(latest).filter((line) => !/rtc@|pci@/.test(line)));
+  expect(old.machine.save().clock.deadlines).toHaveLength(latest.machine.save().clock.deadlines.length - 1);
+});
+
+test('the real-time clock starts at its epoch, follows guest time, and runs on through a reset', () => {
+  const seconds = ({ read }) => (read(RTC) + read(RTC + 4) * 2 ** 32) / 1e9;
+  expect(new Date(seconds(rig()) * 1000).toISOString()).toBe('2025-01-01T00:00:00.000Z');
+  const parts = rig({ rtcEpoch: 1000 });
+  parts.machine.input({ type: 'clock', ticks: 25_000_000 });
+  parts.machine.input({ type: 'reset' });
+  expect(seconds(parts)).toBe(1002.5);
 });

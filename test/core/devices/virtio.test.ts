@@ -1,5 +1,6 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { type Disk, MemoryDisk } from '../../../core/devices/disk.js';
+import { RewindableDisk } from '../../../gdbstub/index.js';
 import { runFor } from '../../support/machines.js';
 import { Dice, times } from '../oracle/dice.js';
 import { rig } from './rig.js';
@@ -135,4 +136,15 @@ describe.each([true, false])('with legacy %s', (legacy) => {
       expect([post(IN, 2047, request(IN)), at(DATA, 1)[0]]).toEqual([OK, 7]);
     }
   });
+});
+
+test('a flush reaches the disk, and one that fails is an I/O error', () => {
+  const disk = Object.assign(new MemoryDisk(new Uint8Array(512)), { flush: vi.fn() });
+  const { post } = driver(false, new RewindableDisk(disk));
+  const flush = () => post(FLUSH, 0, [header(1), [RESULT, 1, WRITE]]);
+  expect([flush(), disk.flush.mock.calls.length]).toEqual([OK, 1]);
+  disk.flush.mockImplementation(() => {
+    throw new Error('no space');
+  });
+  expect(flush()).toBe(IOERR);
 });

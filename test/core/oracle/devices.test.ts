@@ -1,16 +1,10 @@
 import { test } from 'vitest';
-import { Dice, hex, times } from './dice.js';
-import { attempt, type Case, expectSameAsQemu, SCRATCH } from './guest.js';
+import { asCases, read, write } from './accesses.js';
+import { Dice, times } from './dice.js';
+import { attempt, expectSameAsQemu, SCRATCH } from './guest.js';
 
 const [ROM, POWER, CLINT, PLIC, UART, VIRTIO] = [0x1000, 0x10_0000, 0x200_0000, 0xc00_0000, 0x1000_0000, 0x1000_1000];
 const CONTEXTS = PLIC + 0x20_0000;
-const SUFFIX = { 1: 'b', 2: 'h', 4: 'w', 8: 'd' };
-
-const read = (address: number, size = 4, mask = -1) =>
-  `li a0, ${hex(address)}; l${SUFFIX[size]} a1, (a0); li a0, ${mask}; and a1, a1, a0; log a1`;
-const write = (address: number, value: bigint | number, size = 4) =>
-  `li a0, ${hex(address)}; li a1, ${hex(value)}; s${SUFFIX[size]} a1, (a0)`;
-const asCases = (steps: string[]): Case[] => steps.map((code) => ({ name: code, code: `${code}\nlog zero` }));
 
 test('the boot ROM and what it hands over', () => {
   const handedOver = 'log a0; log a1; log a2; lw a0, (a1); log a0';
