@@ -8,6 +8,8 @@ import { expect } from 'vitest';
 import { MemoryDisk } from '../../../core/devices/disk.js';
 import { Machine } from '../../../core/machine.js';
 import type { MachineOptions } from '../../../core/machine-options.js';
+import { DEFAULT_MAC } from '../../../core/network/addresses.js';
+import { connectOffline } from '../../../grade/run/offline-network.js';
 import { crossCompiler } from '../../support/cross-compiler.js';
 
 export interface Case {
@@ -23,6 +25,8 @@ export interface Setup {
   legacyVirtio?: boolean;
   /** Each run gets its own copy, in virtio slot 0. */
   disk?: Uint8Array;
+  /** An e1000, on a network that answers ARP and lets nothing out. */
+  network?: boolean;
   /** For cases that are all device accesses, which the translator leaves to the interpreter. */
   interpretedOnly?: boolean;
 }
@@ -145,7 +149,7 @@ function splitLog(log: Uint8Array, count: number): bigint[][] {
   });
 }
 
-function logOnQemu(kernel: Uint8Array, { harts = 1, legacyVirtio = false, disk }: Setup): Uint8Array {
+function logOnQemu(kernel: Uint8Array, { harts = 1, legacyVirtio = false, disk, network }: Setup): Uint8Array {
   return inTemporaryFolder((cwd) => {
     writeFileSync(join(cwd, 'guest'), kernel);
     if (disk) writeFileSync(join(cwd, 'disk'), disk);
@@ -153,6 +157,7 @@ function logOnQemu(kernel: Uint8Array, { harts = 1, legacyVirtio = false, disk }
       `-machine virt,memory-backend=ram -object memory-backend-file,id=ram,size=${RAM_MIB}M,mem-path=ram,share=on`,
       `-cpu rv64,h=false -smp ${harts} -bios none -kernel guest -display none -serial null -monitor none`,
       `-global virtio-mmio.force-legacy=${legacyVirtio}`,
+      ...(network ? ['-netdev user,id=n,restrict=on,ipv6=off -device e1000,netdev=n,bus=pcie.0,romfile='] : []),
       ...(disk
         ? ['-drive file=disk,if=none,format=raw,id=d -device virtio-blk-device,drive=d,bus=virtio-mmio-bus.0']
         : []),
@@ -166,13 +171,23 @@ const ENGINES = ['off', 'quick', 'eager'] as const;
 
 function logHere(
   kernel: Uint8Array,
-  { disk, harts = 1, legacyVirtio }: Setup,
+  { disk, harts = 1, legacyVirtio, network }: Setup,
   translation: MachineOptions['translation'],
 ): Uint8Array {
   const disks = disk ? [new MemoryDisk(disk.slice())] : [];
-  const machine = new Machine({ kernel, harts, ramBytes: RAM_MIB << 20, translation, disks, legacyVirtio });
+  const networkCard = network ? { mac: DEFAULT_MAC, slot: 1 } : null;
+  const machine = new Machine({
+    kernel,
+    harts,
+    ramBytes: RAM_MIB << 20,
+    translation,
+    disks,
+    legacyVirtio,
+    networkCard,
+  });
+  const deliverPackets = connectOffline(machine);
   let stop = machine.run(5e7);
-  while (stop.reason === 'idle' && machine.skipToNextAlarm()) stop = machine.run(5e7);
+  while (stop.reason === 'idle' && (deliverPackets() || machine.skipToNextAlarm())) stop = machine.run(5e7);
   expect(stop).toEqual({ reason: 'exit', code: 0 });
   return machine.memory.read(LOG, RAM_BASE + machine.memory.size - LOG) as Uint8Array;
 }
