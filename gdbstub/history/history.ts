@@ -12,8 +12,12 @@ const MOST_CHECKPOINTS = 96;
 /** With this few checkpoints left, memory is freed by dropping the oldest, not by thinning the others. */
 const FEWEST_CHECKPOINTS = 3;
 
-/** Spaced in host time, which is what going back costs; but an idle machine needs few. */
-const CHECKPOINT_MS = 80;
+/**
+ * The host time between checkpoints. A step back replays up to this much, and a busy machine spends several
+ * milliseconds on each checkpoint.
+ */
+const CHECKPOINT_MS = 140;
+/** An idle machine needs few checkpoints, so they are also this many steps or inputs apart. */
 const LEAST_STEPS_APART = 20_000;
 const LEAST_INPUTS_APART = 2000;
 const REPLAY_BURST_MS = 4;
