@@ -9,6 +9,7 @@ import { cliffs } from './cliffs.js';
 import { boot, breakpoint, compute, harts, idle, longRun, usertests } from './emulator.js';
 import { coordinator, deep, reverse, terminal, throughput } from './features.js';
 import { grade } from './grading.js';
+import { kalloctest } from './lock-lab.js';
 import { buildPeer, editLoop, peerUsertests, realClass } from './peer.js';
 import { inScratch } from './shell.js';
 import { printHeading } from './table.js';
@@ -31,6 +32,7 @@ const PARTS = {
   'class-page': classPage,
   'redis-memory': redisMemory,
   'peer-usertests': peerUsertests,
+  kalloctest,
   edit: editLoop,
   'real-class': realClass,
 };

@@ -15,7 +15,7 @@ export async function buildPeer(commit, folder) {
   return { name: JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')).version, root: folder };
 }
 
-function rootsOf(peer) {
+export function rootsOf(peer) {
   if (!peer) throw new Error('this part compares with an earlier commit; give --peer COMMIT');
   return [PACKAGE_ROOT, peer.root];
 }
