@@ -13,7 +13,7 @@ import { firstRowOfInterest, isUserMapping, toRows } from './page-rows.js';
 import type { ProcessWatch, SeenProcess } from './process-watch.js';
 import type { HartView, Inspection, PageFault, PageRow, ProcessView } from './views.js';
 
-/** The most telling first, since a small terminal shows only the start. */
+/** The most useful come first, since a small terminal shows only the start. */
 const SHOWN_REGISTERS: [name: string, slot: number][] = [
   ...slotsOf('ra sp a0 a1 a2 a3 a4 a5 a6 a7'),
   ['sepc', Slot.SEPC],
@@ -35,7 +35,7 @@ function placeOf(symbols: readonly ElfSymbol[], address: bigint): string | undef
 }
 
 /** A page table as it was last shown. */
-interface Look {
+interface ShownTable {
   process: SeenProcess;
   program: UserProgram | undefined;
   mappings: PageMapping[];
@@ -53,7 +53,7 @@ export class Inspector {
   private readonly programs: UserPrograms;
   private chosenHart: number | undefined;
   private shownHart = 0;
-  private look: Look | undefined;
+  private shown: ShownTable | undefined;
 
   constructor(
     private readonly machine: Machine,
@@ -64,7 +64,7 @@ export class Inspector {
     this.programs = new UserPrograms(imageOf(disk));
   }
 
-  /** With no hart, it follows the process that is shown. */
+  /** Picks the hart to show. Given none, it shows the hart that last ran the process shown. */
   chooseHart(id: number | undefined): void {
     this.chosenHart = id;
   }
@@ -74,26 +74,26 @@ export class Inspector {
   }
 
   scroll(pages: number): void {
-    if (this.look) this.look.firstRow = this.firstRow(this.look) + pages * Math.max(1, this.rowCount - 1);
+    if (this.shown) this.shown.firstRow = this.firstRow(this.shown) + pages * Math.max(1, this.rowCount - 1);
   }
 
   inspect(): Inspection {
     const { harts } = this.machine;
     const chosen = this.chosenHart === undefined ? undefined : harts[this.chosenHart];
     for (const hart of chosen ? [chosen] : harts) if (hart.mode === Mode.USER) this.watch.see(hart);
-    this.look = this.lookAtProcess();
-    const hart = chosen ?? harts[this.look?.process.hart ?? 0];
+    this.shown = this.readPageTable();
+    const hart = chosen ?? harts[this.shown?.process.hart ?? 0];
     this.shownHart = hart.id;
-    return { hart: this.viewHart(hart), process: this.look && this.viewProcess(this.look) };
+    return { hart: this.viewHart(hart), process: this.shown && this.viewProcess(this.shown) };
   }
 
-  private lookAtProcess(): Look | undefined {
-    const { machine, look } = this;
+  private readPageTable(): ShownTable | undefined {
+    const { machine, shown } = this;
     const isChosen = (process: SeenProcess): number => Number(process.hart === this.chosenHart);
     for (const process of this.watch.processes.sort((a, b) => isChosen(b) - isChosen(a))) {
       const mappings = listMappings(machine, process.root);
       if (!mappings.some(isUserMapping)) continue;
-      const earlier = look?.process === process ? look : undefined;
+      const earlier = shown?.process === process ? shown : undefined;
       const fault = this.watch.lastFaultOf(process);
       const program = this.programs.runningAt(machine, process.root, process.pc) ?? earlier?.program;
       // Marks stay until the table next changes, so that there is time to read them.
@@ -106,20 +106,20 @@ export class Inspector {
     return undefined;
   }
 
-  private firstRow({ rows, firstRow }: Look): number {
+  private firstRow({ rows, firstRow }: ShownTable): number {
     return Math.max(0, Math.min(firstRow ?? firstRowOfInterest(rows, this.rowCount), rows.length - this.rowCount));
   }
 
-  private viewProcess(look: Look): ProcessView {
-    const { program, mappings, fault } = look;
-    const rowsAbove = this.firstRow(look);
-    const rows = look.rows.slice(rowsAbove, rowsAbove + this.rowCount);
+  private viewProcess(shown: ShownTable): ProcessView {
+    const { program, mappings, fault } = shown;
+    const rowsAbove = this.firstRow(shown);
+    const rows = shown.rows.slice(rowsAbove, rowsAbove + this.rowCount);
     return {
       program: program?.name,
       userPages: mappings.filter(isUserMapping).reduce((pages, { size }) => pages + size / PAGE_BYTES, 0),
       rows,
       rowsAbove,
-      rowsBelow: look.rows.length - rowsAbove - rows.length,
+      rowsBelow: shown.rows.length - rowsAbove - rows.length,
       lastFault: fault && { ...fault, place: placeOf(program?.program.symbols ?? [], fault.pc) },
     };
   }

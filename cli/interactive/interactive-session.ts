@@ -33,7 +33,7 @@ export interface InteractiveSessionOptions extends MachineChoices {
   endpoints: Endpoint[];
   /** The file to record to. */
   record?: string;
-  /** Logs each system call and fault. */
+  /** Where to log each system call and fault: among the console's output, or apart from it. */
   trace?: 'console' | 'stderr';
 }
 
@@ -83,7 +83,7 @@ export class InteractiveSession {
   static async open(options: InteractiveSessionOptions, stream: Writable): Promise<InteractiveSession> {
     const { checkout, pace, endpoints, record, trace } = options;
     const system = loadSystem(checkout);
-    // Nothing may be written inside the package, so the bundled disk forgets.
+    // Nothing may be written inside the package, so writes to the bundled disk stay in memory.
     const disk: Disk = checkout.bundled
       ? new OverlayDisk(new MemoryDisk(system.disk))
       : await FileDisk.open(checkout.diskPath);
@@ -110,13 +110,13 @@ export class InteractiveSession {
     return this.failures?.trouble;
   }
 
-  /** Lets the machine go, or else says how gdb can. */
+  /** Starts the machine or, if it is to wait for gdb, says how to attach. */
   async begin(): Promise<void> {
     if (this.attachments.length === 0) this.gdb.monitor.control.start();
     else this.onNotice.emit((await import('./invitation.js')).invitation(this.checkout, this.attachments));
   }
 
-  /** Without room, only the Ctrl-A keys and the monitor's are heeded. */
+  /** Passes on typed keys. When the guest has no room for more, only the Ctrl-A keys and the monitor still work. */
   type(typed: Uint8Array, hasRoom: boolean): void {
     const bytes = this.multiplexer.deal(typed);
     if (hasRoom && bytes.length > 0) this.gdb.input({ type: 'keys', bytes });

@@ -1,4 +1,4 @@
-// The machine's thread.
+// The worker thread that runs the machine for `xv6lab qemu` on a terminal.
 import { parentPort, workerData } from 'node:worker_threads';
 import { UserError } from '../../core/errors.js';
 import { InteractiveSession, type InteractiveSessionOptions } from './interactive-session.js';

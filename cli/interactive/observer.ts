@@ -6,7 +6,7 @@ import { ProcessWatch } from './process-watch.js';
 import type { Sample, Status } from './views.js';
 
 const SAMPLE_MS = 500;
-/** After a key or a stop. It is not at once, since gdb may stop and start the machine many times for one command. */
+/** The delay of a sample after a key or a stop. gdb may stop and start the machine many times for one command. */
 const SOON_MS = 30;
 /** However large a page table is, looking at it takes no more than this share of the machine's thread. */
 const MOST_SHARE = 1 / 40;

@@ -35,7 +35,7 @@ export function toRows(
   return rows.toSpliced(rows.findLastIndex((row) => row.virtual < virtual) + 1, 0, missing);
 }
 
-/** The first of `count` rows that show the news: a fault's page, or else the last user page that changed. */
+/** Where to start `count` rows so that they centre on a fault's page, or else on the last user page that changed. */
 export function firstRowOfInterest(rows: PageRow[], count: number): number {
   const faulted = rows.findIndex((row) => row.faulted);
   const focus = faulted >= 0 ? faulted : rows.findLastIndex((row) => row.change && isUserMapping(row));

@@ -14,7 +14,7 @@ export interface SeenProcess {
   pc: bigint;
   /** Larger is more recent. */
   seenAt: number;
-  /** With the code that faulted, since the table's page may be used again by another program. */
+  /** It keeps the faulting code too, to tell when another program has been given the same page for its table. */
   lastFault: (PageFault & { code: Uint8Array }) | undefined;
 }
 
@@ -22,7 +22,7 @@ const PAGE_FAULTS: readonly number[] = [Cause.FETCH_PAGE_FAULT, Cause.LOAD_PAGE_
 const MOST_REMEMBERED = 64;
 const CODE_BYTES = 8;
 
-/** Learns of processes from their traps, so it works on any kernel; and stops the machine around page faults. */
+/** Finds processes by their traps, which works on any kernel. On request it pauses the machine at a page fault. */
 export class ProcessWatch {
   private readonly seen = new Map<number, SeenProcess>();
   private traps = 0;

@@ -10,7 +10,7 @@ import type { Sample } from './views.js';
 /** The first byte after a silence is shown at once. A flood is gathered for this long, into one write. */
 const GATHER_MS = 8;
 
-/** A session on a thread of its own, so that drawing never slows the machine, nor the machine a key. */
+/** A session on a thread of its own, so that drawing never slows the machine, and a busy machine never delays a key. */
 export class ThreadedSession {
   readonly onOutput = new Listeners<[bytes: Uint8Array]>();
   readonly onNotice = new Listeners<[text: string]>();

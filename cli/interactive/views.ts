@@ -40,7 +40,7 @@ export interface PageFault {
 }
 
 export interface PageRow extends PageMapping {
-  /** Against the last look at this process. `missing` stands in for the page of a fault, while it is not mapped. */
+  /** Compared with the last time that this process was shown. `missing` stands in for the page of a fault, while it is not mapped. */
   change: 'new' | 'changed' | 'missing' | undefined;
   faulted: boolean;
 }

@@ -11,7 +11,7 @@ import { dumpMemory, parseAddress } from './memory-dump.js';
 import { showWalk } from './page-table-walk.js';
 import { TRAPS_KEPT, TrapLog } from './trap-log.js';
 
-/** Whoever runs the machine. */
+/** What the monitor needs from the code that runs the machine. */
 export interface MonitorControl {
   readonly isRunning: boolean;
   stop(): void;

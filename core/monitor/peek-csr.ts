@@ -1,7 +1,7 @@
 import type { Csr } from '../cpu/csr-table.js';
 import type { Hart } from '../cpu/hart.js';
 
-/** Reads a CSR from outside. A read of a counter is otherwise noted, and would change when the hart is parked. */
+/** Reads a CSR without the scheduler seeing it. A hart that reads a counter is not idle, so a plain read would change the run. */
 export function peekCsr(hart: Hart, csr: Csr): bigint {
   const { volatileReads } = hart;
   const value = csr.read(hart);

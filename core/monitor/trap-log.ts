@@ -14,7 +14,7 @@ const CALL_NUMBER = REGISTER_NAMES.indexOf('a7');
 
 const isCall = (code: number): boolean => code >= Cause.USER_ECALL && code <= Cause.MACHINE_ECALL;
 
-/** The latest entries. Kept in halves, because every trap comes through here and must not allocate. */
+/** The latest entries, as 32-bit halves and not BigInts, because every trap comes through here and must not allocate. */
 class Ring {
   constructor(
     private readonly words = new Int32Array(TRAPS_KEPT * FIELDS * 2),

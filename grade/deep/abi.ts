@@ -1,4 +1,5 @@
-// Fits the prebuilt program to a checkout, whose author chose the numbers of mmap and munmap and may have changed others.
+// Writes a checkout's system call numbers and flag values into the prebuilt check program. Each student chooses the
+// numbers of mmap and munmap, and may have changed others.
 import { viewOf } from '../../core/bytes.js';
 import { readSections, readSymbols } from '../../core/elf/symbols.js';
 import { Defines } from '../checkout/defines.js';
@@ -25,7 +26,7 @@ export interface FittedProgram {
   /** The system calls that the kernel's own table lacks. */
   missingCalls: string[];
   /** The calls that only the headers gave a number for, by that number. */
-  callNames: Map<number, string>;
+  headerOnlyCalls: Map<number, string>;
 }
 
 /** A value comes from the kernel's table of system calls, or else from the headers, or else stays as in 2022. */
@@ -37,14 +38,14 @@ export function fitProgram(kernel: Uint8Array, headers: Readonly<Record<string, 
   if (!data) throw new Error('the prebuilt deep-check program has no data section');
   const view = viewOf(data.bytes);
   const missingCalls: string[] = [];
-  const callNames = new Map<number, string>();
+  const headerOnlyCalls = new Map<number, string>();
   for (const symbol of readSymbols(file).filter(({ name }) => name.startsWith(VARIABLE_PREFIX))) {
     const name = symbol.name.slice(VARIABLE_PREFIX.length);
     const value = calls.get(name) ?? defines.get(name);
     if (typeof value === 'bigint' && name.startsWith(CALL_PREFIX))
-      callNames.set(Number(value), name.slice(CALL_PREFIX.length));
+      headerOnlyCalls.set(Number(value), name.slice(CALL_PREFIX.length));
     if (value !== undefined) view.setBigInt64(Number(symbol.address - data.address), BigInt(value), true);
     else if (name.startsWith(CALL_PREFIX) && calls.size > 0) missingCalls.push(name.slice(CALL_PREFIX.length));
   }
-  return { file, missingCalls, callNames };
+  return { file, missingCalls, headerOnlyCalls };
 }

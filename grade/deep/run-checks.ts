@@ -63,7 +63,7 @@ export async function runDeepChecks(
   headers: Readonly<Record<string, string>>,
   { only, onResult, ...options }: DeepOptions = {},
 ): Promise<DeepResult[]> {
-  const { file, missingCalls, callNames } = fitProgram(built.kernel, headers);
+  const { file, missingCalls, headerOnlyCalls } = fitProgram(built.kernel, headers);
   const session = new ShellSession(withFiles(built, [[PROGRAM_NAME, file]]), options);
   // What keeps all the remaining checks from being run.
   let obstacle = missingCalls.length > 0 ? lacksCalls(built, missingCalls) : undefined;
@@ -76,7 +76,7 @@ export async function runDeepChecks(
     session.restore(start);
     const outcome = await session.run(`${PROGRAM_NAME} ${name}`, CHECK_LIMITS);
     // kernel/syscall.h has a number for it, and the kernel's table has no row.
-    const unknown = callNames.get(unknownCallIn(outcome.output) ?? -1);
+    const unknown = headerOnlyCalls.get(unknownCallIn(outcome.output) ?? -1);
     if (unknown) obstacle = lacksCalls(built, [unknown]);
     return obstacle ?? judge(outcome, session);
   };

@@ -109,7 +109,7 @@ export class Program {
     return this.isCode(address) ? decodeBytes(this.bytesAt(address, 4)) : undefined;
   }
 
-  /** Tells a true return address from a stale or smashed one. */
+  /** Whether the instruction before an address is a call. That tells a real return address from a stale or damaged one. */
   followsCall(address: bigint): boolean {
     return [2, 4].some((length) => {
       const before = this.instructionAt(address - BigInt(length));

@@ -40,8 +40,12 @@ export function explainUnknownCall(kernelFile: Uint8Array, name: string, number?
       'If it is, the program was built with an older kernel/syscall.h: run make clean.',
     ]);
   }
-  const row = `${missingTableRow(name)} and above the table, extern uint64 sys_${name}(void);`;
-  return setup(summary, [row, ...(kernel.symbolNamed(`sys_${name}`) ? [] : [missingHandler(name)])]);
+  const declaration = `The row needs extern uint64 sys_${name}(void); above the table.`;
+  return setup(summary, [
+    missingTableRow(name),
+    declaration,
+    ...(kernel.symbolNamed(`sys_${name}`) ? [] : [missingHandler(name)]),
+  ]);
 }
 
 /** The program that the shell could not start, if a console line says so. */

@@ -84,6 +84,25 @@ const missingProgram: Hint = (name, { tree }) =>
     ? [`UPROGS in the Makefile lists _${name}, but there is no user/${name}.c. Check the spelling of both.`]
     : [];
 
+const missingMkfs: Hint = (path, { tree }) =>
+  /^mkfs\/?$/m.test(tree.read('.gitignore') ?? '')
+    ? [
+        `The line "mkfs" in .gitignore has kept ${path} out of git. Copy it from the course's starter, and git add -f it.`,
+      ]
+    : [];
+
+/** Each line of a list such as UPROGS ends in a backslash, except the last. */
+const brokenList: Hint = (_, { tree }) => {
+  const makefile = tree.read('Makefile') ?? '';
+  const unjoined = /^\s*(\$[UK]\/[\w.-]+)(?:[ \t]*|[ \t]*\\[ \t]+)\n[ \t]*\$[UK]\/[\w.-]+[ \t]*\\?$/m.exec(
+    makefile,
+  )?.[1];
+  if (unjoined) return [`In the Makefile, the line ${unjoined} must end in a backslash, with no space after it.`];
+  return /\\\nendif/.test(makefile)
+    ? ['In the Makefile, a line that ends in a backslash hides the endif after it.']
+    : [];
+};
+
 const HINTS: [RegExp, Hint][] = [
   [/(?:implicit declaration of|call to undeclared) function '(\w+)'/, undeclaredFunction],
   [/undefined (?:reference to [`']|symbol: )(\w+)/, undefinedSymbol],
@@ -94,6 +113,8 @@ const HINTS: [RegExp, Hint][] = [
   [/(?:undefined|incomplete|incomplete definition of) type 'struct (\w+)'/, incompleteStruct],
   [/has incomplete type\n.*\bstruct (\w+)/, incompleteStruct],
   [/No rule to make target [`']user\/_([\w.-]+)'/, missingProgram],
+  [/No rule to make target [`'](mkfs\/mkfs\.c)'/, missingMkfs],
+  [/\*\*\* (missing separator|missing .endif.|recipe commences)/, brokenList],
 ];
 
 /** Lines that say what to mend, or none if the checkout does not show it. `error` is what `firstError` gives. */

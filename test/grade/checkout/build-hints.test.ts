@@ -137,6 +137,15 @@ test('an ordinary mistake gets no hint', async () => {
   expect(await summaryOf(treeWith('user/app.c', 'mmap()', 'nmap()'))).not.toContain('\n\n');
 });
 
+test.each([
+  ['UPROGS = \\\n\t$U/_a\n\t$U/_b\\\n', 'the line $U/_a must end in a backslash'],
+  ['UPROGS = \\\n\t$U/_a\\ \n\t$U/_b\n', 'the line $U/_a must end in a backslash'],
+  ['ifdef LAB\nUPROGS = $U/_a\\\nendif\n', 'hides the endif'],
+  ['fs.img: mkfs/mkfs.c\nkernel/kernel:\n', '"mkfs" in .gitignore has kept mkfs/mkfs.c out of git'],
+])('the Makefile %j gets a hint', async (text, hint) => {
+  expect(await summaryOf({ ...TREE, Makefile: `${text}\n# fs.img\n`, '.gitignore': 'mkfs\n' })).toContain(hint);
+});
+
 test('two calls with one number build, with a note', async () => {
   expect((await build(TREE)).notes).toEqual([]);
   expect((await build(treeWith('kernel/syscall.h', '8', '7'))).notes).toEqual([

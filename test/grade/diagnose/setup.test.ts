@@ -38,7 +38,10 @@ test("an unknown system call is named from the program's stub", async () => {
   expect(await explanationOf(withoutMmapRow(), 'mmaptest')).toMatchObject({
     kind: 'setup',
     summary: 'The kernel has no system call mmap (number 22).',
-    notes: [expect.stringContaining('kernel/syscall.c lacks its row: add [SYS_mmap] sys_mmap,')],
+    notes: [
+      expect.stringContaining('kernel/syscall.c lacks its row: add [SYS_mmap] sys_mmap,'),
+      expect.stringContaining('extern'),
+    ],
   });
 });
 
@@ -62,7 +65,9 @@ test.each([[{}], [{ 'kernel/syscall.h': '#define SYS_mmap 22' }]])(
     const results = await runDeepChecks(withoutMmapRow(), headers);
     expect(results.every(({ status, notRun }) => status === 'fail' && notRun)).toBe(true);
     expect(formatDeepResults(results)).toEqual([
-      expect.stringMatching(/^\d+ deep checks were not run: the kernel has no system call mmap\n.*lacks its row.*$/),
+      expect.stringMatching(
+        /^\d+ deep checks were not run: the kernel has no system call mmap\n.*lacks its row.*\n.*extern.*$/,
+      ),
     ]);
   },
 );
