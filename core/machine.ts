@@ -307,14 +307,17 @@ export class Machine {
     this.resetRequested = false;
     this.exitCode = undefined;
     for (const { physicalAddress, bytes, memorySize } of [...this.kernel.segments, ...this.board.segments]) {
-      const target = this.memory.openForWriting(physicalAddress, memorySize);
+      // A linker may put the file's own headers just below the code. As on QEMU, the part below RAM is dropped.
+      const below = physicalAddress + memorySize > RAM_BASE ? Math.max(RAM_BASE - physicalAddress, 0) : 0;
+      const target = this.memory.openForWriting(physicalAddress + below, memorySize - below);
       if (!target) {
         const ram = `0x${hex(RAM_BASE)} to 0x${hex(RAM_BASE + this.ram.size)}`;
         throw new UserError(
           `${this.options.kernelName} loads at 0x${hex(physicalAddress)} and does not fit in RAM (${ram}); give a kernel linked for it, or more memory`,
         );
       }
-      target.fill(0, bytes.length).set(bytes);
+      const loaded = bytes.subarray(below);
+      target.fill(0, loaded.length).set(loaded);
     }
     for (const hart of this.harts) hart.reset();
     this.bus.reset();
