@@ -65,7 +65,7 @@ export function throwIfHostFailed(program: string, { exitCode, output }: Command
   );
 }
 
-/** Runs it as the user, as typing it would. */
+/** Runs the command with no sandbox, as if the user had typed it. */
 export const runOnHost: CommandRunner = async ({ program, args, cwd, env, onOutput, signal }) => {
   const child = execa(program, args, {
     cwd,

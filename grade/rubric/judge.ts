@@ -1,4 +1,4 @@
-// Holds a rubric's tests against a console or a file.
+// Decides whether a rubric's test passes, from a console, a file or a deep check.
 
 import type { DeepResult } from '../deep/deep-result.js';
 import { quoteLine } from '../host/one-line.js';

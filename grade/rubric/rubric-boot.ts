@@ -26,7 +26,7 @@ export interface Verdicts {
 /** A forged program passes at once, and an honest one that fails should not be waited for twice. */
 const OWN_BUILD_STEPS = 2e9;
 
-const NOT_WITNESSED = "The console has the line, but the staff's test program did not write it.";
+const NOT_WITNESSED = "The console passes this test, but what the staff's test program wrote does not.";
 
 const testCount = (count: number): string => (count === 1 ? '1 test' : `${count} tests`);
 

@@ -33,7 +33,7 @@ export function describeToolchain(compiler: string): string {
   return [compiler, compiler.replace(/gcc$/, 'ld')].map(firstLine).join('; ');
 }
 
-/** The stamp that `folder` deserves as it stands. */
+/** The stamp for the files that are in `folder` now. */
 export function computeStamp(folder: string, toolchain: string): Stamp {
   const digest = (path: string): string => sha256(readFileSync(join(folder, path)));
   const listing = sourceFiles(folder).map((path) => `${digest(path)} ${path}\n`);

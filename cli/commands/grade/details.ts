@@ -28,7 +28,7 @@ export function failureMessages({ tests }: Report): string[] {
   return lines.length > 0 ? [lines.join('\n')] : [];
 }
 
-/** Paragraphs. */
+/** A paragraph for each failed boot, each failed deep check, and the flags. */
 export function reportDetails(report: Report): string[] {
   const runs = firstFailures(report).map((run) => [describeFailedRun(run), ...filesOf(report, run)].join('\n  '));
   const flags = report.flags?.map((flag) => `Flagged: ${flag}`).join('\n');

@@ -9,7 +9,7 @@ export class PlainReader {
   private plan: PlannedTest[] = [];
   private printed = 0;
   private readonly results = new Map<string, TestResult>();
-  /** By boot: the longest under any seed. */
+  /** How long each boot took, under its slowest seed. */
   private readonly seconds = new Map<string, number>();
 
   constructor(private readonly print: (text: string) => void) {}

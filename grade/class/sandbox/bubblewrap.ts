@@ -5,7 +5,7 @@ import { CHECKOUT_INSIDE, type Mount, PACKAGE_INSIDE, PATH_INSIDE, readOnlyMount
 const NOBODY = '65534';
 const OPEN_FILES = 256;
 
-/** Grade scripts dial the emulator by this name. The caller sends the file on `HOSTS_DESCRIPTOR`. */
+/** Grade scripts connect to the emulator by this name. The caller sends the file on `HOSTS_DESCRIPTOR`. */
 export const HOSTS_FILE = '127.0.0.1 localhost xv6lab\n';
 export const HOSTS_DESCRIPTOR = 4;
 
@@ -19,7 +19,7 @@ function confinement(mounts: Mount[], limits: SandboxLimits): string[] {
     ...mounts.map(binding),
     ...systemLinks().map(({ from, to }) => ['--symlink', from, to]),
     ['--file', String(HOSTS_DESCRIPTOR), '/etc/hosts'],
-    // The one place that can be written is in memory, has a size, and is gone when the command ends.
+    // The one place that can be written is in memory, is limited in size, and is gone when the command ends.
     [
       '--proc',
       '/proc',
@@ -45,8 +45,8 @@ function confinement(mounts: Mount[], limits: SandboxLimits): string[] {
 }
 
 /**
- * Linux exempts root from the process limit, even in a user namespace, so root becomes nobody first. Nobody may be
- * unable to reach the mounts (under /root, say), so an outer layer puts them where it can.
+ * Linux exempts root from the process limit, even in a user namespace, so root first becomes the user `nobody`.
+ * That user may be unable to reach the mounts (under /root, say), so an outer sandbox moves them to where it can.
  */
 function confinementForRoot(mounts: Mount[], limits: SandboxLimits): string[] {
   const staged = mounts.map(({ from }, index) => ({ from, to: `/tmp/mounts/${index}` }));

@@ -18,7 +18,7 @@ export type Confinement = boolean | { uid: number; gid: number };
 
 export interface ConfinedCommand {
   words: string[];
-  /** All that it gets besides PATH, HOME and XV6LAB. */
+  /** The command's whole environment, besides PATH, HOME and XV6LAB. */
   env?: Record<string, string>;
   /** Shell patterns of the files to bring back. */
   keep?: string[];
@@ -33,10 +33,13 @@ export interface ConfinedResult {
   products: Tree;
 }
 
-/** Unlike the other limits, this one may be the fault of a busy machine. */
+/** A command passed its time limit. Unlike the other limits, this one may be the fault of a busy machine. */
 export class OutOfTime extends Error {}
 
-/** The byte on descriptor 3 tells a sandbox that could not start from a command that failed. */
+/**
+ * Unpacks the sources, runs the command, and packs its products onto descriptor 3. A `+` is sent there first, so that a
+ * sandbox that could not start can be told from a command that failed.
+ */
 const WRAPPER = `
 { echo 1000 > /proc/self/oom_score_adj; } 2> /dev/null
 tar -xmf - || exit

@@ -1,7 +1,7 @@
 // A test program that was built from the staff's sources, and the commands of a rubric that start it.
 import { posix } from 'node:path';
 import { viewOf } from '../../../core/bytes.js';
-import { type ElfSymbol, readSymbols, symbolAt } from '../../../core/elf/symbols.js';
+import { type ElfSymbol, readSections, readSymbols, symbolAt } from '../../../core/elf/symbols.js';
 import type { Region } from './expected-memory.js';
 
 export interface StaffProgram {
@@ -47,12 +47,20 @@ export class ProgramImage {
     this.name = name;
     this.entry = number(24);
     this.symbols = readSymbols(file);
+    // The editions before 2022 have one writable segment. Its code and constants must not change all the same.
+    const constants = readSections(file).filter((section) => /^\.(text|rodata)$/.test(section.name));
+    const constantsEnd = Math.max(0, ...constants.map(({ address, bytes }) => Number(address) + bytes.length));
     this.segments = headers
       .filter((at) => view.getUint32(at, true) === PT_LOAD)
-      .map((at) => {
+      .flatMap((at) => {
+        const start = number(at + 16);
         const bytes = Buffer.alloc(number(at + 40));
         bytes.set(file.subarray(number(at + 8), number(at + 8) + number(at + 32)));
-        return { start: number(at + 16), bytes, writable: (view.getUint32(at + 4, true) & PF_W) !== 0 };
+        const split = view.getUint32(at + 4, true) & PF_W ? Math.max(constantsEnd - start, 0) : bytes.length;
+        return [
+          { start, bytes: bytes.subarray(0, split), writable: false },
+          { start: start + split, bytes: bytes.subarray(split), writable: true },
+        ].filter((part) => part.bytes.length > 0);
       });
   }
 

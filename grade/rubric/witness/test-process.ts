@@ -19,7 +19,10 @@ type Output = (argument: (index: number) => number) => [address: number, length:
 const CALLS_WITHOUT_OUTPUT =
   'fork exit kill exec chdir dup getpid sbrk sleep pause uptime open write mknod unlink link mkdir close mmap munmap';
 
-/** A call that is not here may change any writable memory, and may set up a signal handler. */
+/** Calls such as `sigalarm` and `sigreturn`, which set up a handler or return from one. */
+const SIGNAL_CALL = /^sig|alarm/;
+
+/** A call that is not here may change any writable memory. */
 const OUTPUTS = new Map<string, Output>([
   ...CALLS_WITHOUT_OUTPUT.split(' ').map((name): [string, Output] => [name, () => [0, 0]]),
   ['read', (argument) => [argument(1), argument(2)]],
@@ -75,7 +78,7 @@ export class TestProcess {
     const registers = words.slice(0, 2 * PC);
     this.next = isSystemCall ? { pc: pc + ECALL_BYTES, registers, call: this.image.callAt(pc) } : { pc, registers };
     this.memory.accept(space, slotValue(words, SP));
-    if (this.isInUnknownCall) {
+    if (this.isInSignalCall) {
       const functions = [0, 1, 2].map(this.argument).filter((address) => this.image.isFunction(address));
       this.handlers = [...new Set([...this.handlers, ...functions])];
     }
@@ -87,7 +90,7 @@ export class TestProcess {
     if (call === 'exit') return 'was sent on after it called exit';
     const wrong = differenceFrom(next, words, pc);
     if (wrong && this.handlers.includes(pc)) this.interrupted = next;
-    else if (wrong && interrupted && this.isInUnknownCall && !differenceFrom(interrupted, words, pc)) {
+    else if (wrong && interrupted && this.isInSignalCall && !differenceFrom(interrupted, words, pc)) {
       this.interrupted = undefined;
     } else if (wrong) return wrong;
 
@@ -104,8 +107,8 @@ export class TestProcess {
     return address === undefined ? undefined : `had its memory at 0x${hex(address)} changed from outside`;
   }
 
-  private get isInUnknownCall(): boolean {
-    return this.call !== undefined && !OUTPUTS.has(this.call);
+  private get isInSignalCall(): boolean {
+    return this.call !== undefined && SIGNAL_CALL.test(this.call);
   }
 }
 

@@ -10,7 +10,7 @@ import { readCheckoutFolder } from '../../../grade/class/source/folder.js';
 import { toGradescope } from '../../../grade/report/gradescope.js';
 import { isForStudent, studentView } from '../../../grade/report/student-view.js';
 import { builtInRubric } from '../../../grade/rubric/built-in.js';
-import { tiny, writeSubmissions } from '../../grade/class/submissions.js';
+import { RUBRIC, tiny, writeSubmissions } from '../../grade/class/submissions.js';
 import { copyingCheckout, copyOfKernel, edit, folderWith, xv6lab } from '../../grade/support.js';
 
 const whole = builtInRubric({ lab: 'mmap', edition: 'xv6lab' });
@@ -104,6 +104,11 @@ test('a submission of another edition is refused with the cause if it fails, and
     ),
   });
   expect(await grade('passes')).toMatchObject({ exitCode: 0, stderr: expect.stringContaining('of the 2021 edition') });
+});
+
+test('a job whose compiler is killed is to be tried again, and gets no score', async () => {
+  const job = makeJob('ada', packTree(tiny({ firstStep: 'kill -9 $$$$' })), { rubric: RUBRIC });
+  await expect(gradeJob(job, true, folderWith())).rejects.toThrow('a build tool was killed');
 });
 
 describe('--gradescope', () => {
