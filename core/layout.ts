@@ -7,7 +7,7 @@ export const PAGE_OFFSET_MASK = PAGE_BYTES - 1;
 /** An i32: the steps that the running hart may still take. */
 export const BUDGET_AT = 0;
 
-/** An i32: how many more grabs for a lock may fail before the turn ends. */
+/** An i32: how many more attempts to take a lock may fail before the turn ends. */
 export const GRABS_LEFT_AT = 4;
 
 /** An i32: the steps that the quick interpreter took since they were last collected. */
@@ -31,19 +31,20 @@ export const REGIME_BYTES = 32;
 /** Byte offsets in one of them. Equal PMP groups stand for equal PMP settings. */
 export const RegimeField = { SATP: 0, FLAGS: 8, PMP_GROUP: 12, LAST_USED: 16 } as const;
 
-/** Working storage for snapshots, a page long. */
+/** Working storage for making page images, a page long. */
 export const PAGE_LISTING_AT = 0x1000;
 
-/** An entry for each halfword of code. */
+/** The profile, with an entry for each halfword of code. Addresses 1 MiB apart share one. */
 export const PROFILE_AT = 0x10000;
 export const PROFILE_ENTRIES = 1 << 19;
 export const PROFILE_ENTRY_BYTES = 4;
 
+/** The quick interpreter's cache of decoded instructions. */
 export const DECODED_AT = PROFILE_AT + PROFILE_ENTRIES * PROFILE_ENTRY_BYTES;
 export const DECODED_INDEX_BITS = 15;
 export const DECODED_ENTRY_BYTES = 48;
 
-/** Keeps every offset in linear memory a positive i32. */
+/** The most RAM for which every offset in linear memory is a positive i32. */
 export const MAX_RAM_BYTES = 1984 << 20;
 
 /** For each page of RAM that holds both code and data, a stretch with no code in it, which stores may reach directly. */

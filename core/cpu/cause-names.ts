@@ -1,3 +1,4 @@
+// The causes of traps in words (Privileged Architecture, "Machine Cause Register").
 import { Cause, Interrupt, Mode } from './privileged.js';
 
 const EXCEPTIONS: Record<number, string> = {

@@ -1,4 +1,5 @@
-// Every control and status register, one row each. The interpreter, translator, debugger and monitor all read it.
+// Every control and status register, one row each (Privileged Architecture, "Machine-Level CSRs", "Supervisor CSRs"
+// and "Sstc"). The interpreter, translator, debugger and monitor all read this table.
 import { FFLAGS_BITS, FRM_BITS, floatIsOn, markFloatDirty } from './float-state.js';
 import type { Hart } from './hart.js';
 import { PMP_ENTRIES, writePmpAddress, writePmpConfig } from './pmp.js';

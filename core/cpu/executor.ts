@@ -9,7 +9,7 @@ import { step } from './interpreter.js';
 import { Mode, Status } from './privileged.js';
 import { PC, SLOT_COUNT, STATUS_GATE } from './state.js';
 
-/** The hart stands before the instruction, which has had no effect yet. */
+/** A stop at a breakpoint or watchpoint. The hart stands before the instruction, which has had no effect yet. */
 export type DebugStop =
   | { reason: 'breakpoint'; hart: number }
   | { reason: 'watchpoint'; hart: number; watchpoint: Watchpoint; address: bigint };
@@ -17,7 +17,7 @@ export type DebugStop =
 const BUDGET = BUDGET_AT >> 2;
 const QUICK_STEPS = QUICK_STEPS_AT >> 2;
 
-/** Interpreted steps can cost a thousand translated ones, so the host gets a say after this many. */
+/** A run returns after this many steps in the reference interpreter, which can each cost a thousand translated ones. */
 const STEPS_BETWEEN_POLLS = 4096;
 
 /** Runs one hart for an exact number of steps, in translated code where there is some. */

@@ -1,4 +1,5 @@
-// `fcsr`, and the field of `mstatus` that tracks the floating-point registers.
+// `fcsr` (Unprivileged ISA, "Floating-Point Control and Status Register"), and `mstatus.FS`, which says whether the
+// floating-point registers are off, clean or dirty (Privileged Architecture, "Machine Status Registers").
 import type { Hart } from './hart.js';
 import { Status } from './privileged.js';
 import { Slot } from './state.js';
@@ -13,7 +14,7 @@ export const floatIsOn = (hart: Hart): boolean => (hart.status & Status.FS) !== 
 
 export const roundingMode = (hart: Hart): number => hart.words[Slot.FCSR * 2] >> FFLAGS_BITS;
 
-/** A unit that is off stays off: only a debugger can write to it then. */
+/** Notes that floating-point state has changed. If FS is off, only a debugger can have changed it, and FS stays off. */
 export function markFloatDirty(hart: Hart): void {
   if (!floatIsOn(hart)) return;
   hart.words[Slot.MSTATUS * 2] |= Status.FS;

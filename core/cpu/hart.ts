@@ -10,7 +10,7 @@ export interface Platform {
   readonly clock: Clock;
   /** The steps that the hart took in the run now in progress. */
   stepsInFlight(hart: Hart): number;
-  /** Lets the next hart run once the current instruction is done. */
+  /** Says that the hart waits, in `wfi` or for a lock, so that the scheduler may end its turn after this instruction. */
   endTurn(): void;
   trapTaken(hart: Hart, fromMode: number): void;
   /** Translated code makes returns to user mode without a call of `returnedToUser`, unless this says that they are watched. */
@@ -32,9 +32,13 @@ export interface HartState {
 
 export const RESET_VECTOR = 0x1000;
 
+/** The bits of `sstatus` whose change needs no other work, as long as no interrupt is pending. */
 const HARMLESS_STATUS = Status.SIE | Status.SPIE | Status.SPP;
 
-/** One hardware thread: its registers, and the interrupt logic that follows from them. */
+/**
+ * One hardware thread: its registers, and which interrupts they let through (Privileged Architecture, "Machine Interrupt
+ * Registers").
+ */
 export class Hart {
   /** The slots of `state.ts`. The array changes when the hart starts or stops running, so do not keep it. */
   x: BigInt64Array;
@@ -42,7 +46,7 @@ export class Hart {
   words: Int32Array;
   pmp: Pmp;
   /** Instructions attempted plus interrupts taken, up to the last finished run. */
-  steps = 0;
+  steps = Number.NaN;
   traps = 0;
   /** Stalled in `wfi`. */
   waiting = false;
@@ -63,6 +67,8 @@ export class Hart {
     readonly id: number,
     readonly platform: Platform,
   ) {
+    // Having held a NaN, the field is a double from the start. V8 would otherwise recompile all its users at 2^31.
+    this.steps = 0;
     this.x = this.home;
     this.words = this.homeWords;
     this.pmp = new Pmp(this.x);

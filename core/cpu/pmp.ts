@@ -1,4 +1,4 @@
-// Physical memory protection: a hart's 16 entries, decoded from its CSRs.
+// A hart's 16 PMP entries, decoded from its CSRs (Privileged Architecture, "Physical Memory Protection").
 import { type Access, Mode } from './privileged.js';
 import { Slot } from './state.js';
 

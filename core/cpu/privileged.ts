@@ -1,4 +1,4 @@
-// Numbers from the RISC-V privileged specification.
+// Numbers from the Privileged Architecture ("Machine-Level CSRs", "Supervisor CSRs" and "Sv39").
 
 export const Mode = { USER: 0, SUPERVISOR: 1, MACHINE: 3 } as const;
 

@@ -44,7 +44,7 @@ export const Slot = {
 export const STATE_SLOTS = 112;
 
 export const NEXT_PC = STATE_SLOTS;
-/** An immediate operand poses as this register, so that `add` and `addi` share their meaning. */
+/** The instruction's immediate. It is read like a register, so that `add` and `addi` share one definition. */
 export const IMMEDIATE = STATE_SLOTS + 1;
 /** The virtual address and the zero-extended data of a memory access. */
 export const ADDRESS = STATE_SLOTS + 2;

@@ -1,4 +1,5 @@
-// Entering and leaving trap handlers. Each function leaves the new program counter in NEXT_PC.
+// Entering and leaving trap handlers (Privileged Architecture, "Machine Trap Delegation Registers", "Machine
+// Interrupt Registers" and "Trap-Return Instructions"). Each function leaves the new program counter in NEXT_PC.
 import type { Hart } from './hart.js';
 import { Cause, Interrupt, Mode, MPP_SHIFT, SPP_SHIFT, Status } from './privileged.js';
 import { NEXT_PC, NO_RESERVATION, PC, Slot } from './state.js';

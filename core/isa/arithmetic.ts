@@ -1,4 +1,4 @@
-// RV64I: integer arithmetic.
+// RV64I's integer arithmetic (Unprivileged ISA, "Integer Computational Instructions").
 import { IMMEDIATE, PC } from '../cpu/state.js';
 import { type Binary, i32, i64 } from '../wasm/ops.js';
 import { alu, type Operation, operation } from './instruction.js';

@@ -1,4 +1,5 @@
-// The A extension. Harts take turns between instructions, so each instruction is atomic as it stands.
+// The A extension (Unprivileged ISA, "Zalrsc" and "Zaamo"). Harts take turns between instructions, so each
+// instruction is atomic as it stands.
 import { Cause } from '../cpu/privileged.js';
 import { ADDRESS, DATA, NO_RESERVATION, Slot } from '../cpu/state.js';
 import { Exception } from '../cpu/traps.js';
@@ -22,7 +23,7 @@ function setAddress(x: BigInt64Array, rs1: number, size: number, misaligned: num
   x[ADDRESS] = x[rs1];
 }
 
-/** Both operands arrive sign-extended, which keeps the unsigned order of words too. */
+/** An atomic update of memory. Both operands arrive sign-extended, which keeps the unsigned order of words too. */
 function amo(
   name: string,
   funct5: string,
@@ -39,7 +40,7 @@ function amo(
       x[DATA] = compute(old, operand);
       platform.mmu.store(size);
       x[rd] = old;
-      // Setting a flag that is already set is a failed grab for a lock, whose holder must run first.
+      // Setting a flag that is already set is a failed attempt to take a lock, whose holder must run first.
       if (swaps && old === operand && old !== 0n) platform.endTurn();
     },
     { kind: 'amo', size, emit, swaps },

@@ -1,4 +1,4 @@
-// Zba, Zbb, Zbc and Zbs.
+// Bit manipulation (Unprivileged ISA, "Zba", "Zbb", "Zbc" and "Zbs").
 import { type Binary, i32, i64, type Unary } from '../wasm/ops.js';
 import { onWords } from './arithmetic.js';
 import { alu, type Encoding, type Format, type Operation, operation } from './instruction.js';
@@ -90,14 +90,14 @@ function mapBytes(value: bigint, place: (byte: bigint, shift: bigint) => bigint)
 
 const inEveryByte = (byte: bigint): bigint => byte * 0x0101_0101_0101_0101n;
 
-/** Adding 0x7f carries into a byte's top bit if any lower bit is set; the product spreads that bit over the byte. */
+/** `orc.b`. Adding 0x7f carries into a byte's top bit if any lower bit is set; the product spreads that bit over the byte. */
 const orCombine: Unary = (a) => {
   const lowBits = i64.const(inEveryByte(0x7fn));
   const tops = i64.or(i64.add(i64.and(a, lowBits), lowBits), a);
   return i64.mul(i64.and(i64.shr_u(tops, i64.const(7)), i64.const(inEveryByte(1n))), i64.const(0xff));
 };
 
-/** Bytes that lie four apart reach their places by the same rotation. */
+/** `rev8`. Bytes that lie four apart reach their places by the same rotation. */
 const reverseBytes: Unary = (a) =>
   [0, 1, 2, 3]
     .map((byte) => i64.and(i64.rotl(a, i64.const(8 + 16 * byte)), i64.const(0xff_0000_00ffn << BigInt(8 * byte))))

@@ -1,4 +1,5 @@
-// The C extension: each row names the full instruction that it stands for, and where its operands are.
+// The C extension (Unprivileged ISA, "Compressed Instruction Formats"). Each row names the full instruction that it
+// stands for, and says where its operands are.
 import { type ImmediateLayout, layout } from './fields.js';
 import { parsePattern } from './instruction.js';
 
@@ -42,7 +43,7 @@ function form(
   return { ...parsePattern(pattern), expandsTo, rd, rs1, rs2, immediate };
 }
 
-/** The first match wins, so exceptions come before their rule. */
+/** Every compressed encoding. The first match wins, so exceptions come before their rule. */
 export const COMPRESSED_FORMS: readonly CompressedForm[] = [
   form('000 00000000 --- 00'),
   form('000 -------- --- 00', 'addi', lowerPrime, sp, zero, layout({ 12: '5:4|9:6|2|3' }, 'unsigned')),

@@ -1,4 +1,4 @@
-// RV64I: jumps and branches.
+// RV64I's jumps and branches (Unprivileged ISA, "Control Transfer Instructions").
 import { DATA, IMMEDIATE, NEXT_PC, PC } from '../cpu/state.js';
 import { type Binary, i64 } from '../wasm/ops.js';
 import { type Execute, type Operation, operation } from './instruction.js';

@@ -1,3 +1,4 @@
+// From bits to an instruction (Unprivileged ISA, "RV32/64G Instruction Set Listings").
 import { IMMEDIATE } from '../cpu/state.js';
 import { illegalInstruction } from '../cpu/traps.js';
 import { HASH_MULTIPLIER } from '../layout.js';
@@ -41,7 +42,7 @@ function decodeAfresh(bits: number): Instruction {
   return build(operationNamed(form.expandsTo), bits, [form.rd(bits), form.rs1(bits), form.rs2(bits)], form.immediate);
 }
 
-// Keyed by the bits alone, so rewritten code never makes it stale.
+// A cache of decoded instructions. It is keyed by the bits alone, so rewritten code never makes it stale.
 const CACHE_BITS = 15;
 const cache: Instruction[] = new Array(1 << CACHE_BITS).fill(decodeAfresh(0));
 

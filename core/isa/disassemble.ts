@@ -55,7 +55,7 @@ function operandsOf({ operation, rd, rs1, rs2, imm }: Instruction, pc: bigint): 
   }
 }
 
-/** Without pseudo-instructions; a compressed instruction shows as the one that it stands for. */
+/** An instruction as text, without pseudo-instructions. A compressed instruction shows as the one that it stands for. */
 export function disassemble(instruction: Instruction, pc: bigint): string {
   const { name, floatRegisters } = instruction.operation;
   const operands = floatRegisters ? floatOperandsOf(instruction) : operandsOf(instruction, pc);

@@ -1,4 +1,4 @@
-// Where each format keeps its operands.
+// Where each format keeps its operands (Unprivileged ISA, "Base Instruction Formats" and "Immediate Encoding Variants").
 import type { Format } from './instruction.js';
 
 /** An immediate's layout: for each bit of the instruction from the top, the bit of the value that it holds. */

@@ -1,4 +1,5 @@
-// RV64I: loads, stores and fences.
+// RV64I's loads, stores and fences (Unprivileged ISA, "Load and Store Instructions", "Memory Ordering
+// Instructions" and "Zifencei").
 import { ADDRESS, DATA, IMMEDIATE } from '../cpu/state.js';
 import { type Execute, type Operation, operation } from './instruction.js';
 
@@ -25,7 +26,7 @@ function store(name: string, funct3: string, size: number): Operation {
   return operation(name, 'S', `${funct3} 0100011`, execute, { kind: 'store', size });
 }
 
-/** Harts take turns, and every store reaches instruction fetch at once, so there is nothing to order. */
+/** A fence does nothing: harts take turns, and every store reaches instruction fetch at once. */
 const fence = (name: string, funct3: string): Operation =>
   operation(name, 'none', `${funct3} 0001111`, () => {}, { kind: 'nop' });
 

@@ -1,4 +1,4 @@
-// The M extension.
+// The M extension (Unprivileged ISA, "Multiplication Operations" and "Division Operations").
 import { type Code, choose, ValueType } from '../wasm/code.js';
 import { type Binary, i32, i64, type Unary } from '../wasm/ops.js';
 import { onWords } from './arithmetic.js';
@@ -21,7 +21,7 @@ const remainder: Compute = (a, b) => (b === 0n ? a : a % b);
 
 const high: Unary = (value) => i64.shr_u(value, i64.const(32));
 
-/** Schoolbook multiplication on halves: WebAssembly has no wide product. */
+/** The high half of an unsigned product, by long multiplication on halves: WebAssembly has no wide product. */
 const highProduct: Binary = (a, b) => {
   const middle = i64.add(i64.mul(high(a), low(b)), high(i64.mul(low(a), low(b))));
   const carry = high(i64.add(i64.mul(low(a), high(b)), low(middle)));

@@ -1,4 +1,5 @@
-// Zicsr, and the privileged instructions.
+// CSR instructions (Unprivileged ISA, "Zicsr"), and those that enter and leave traps (Privileged Architecture,
+// "Machine-Mode Privileged Instructions" and "Supervisor Memory-Management Fence Instruction").
 import { csrByNumber, numberPermits } from '../cpu/csr-table.js';
 import type { Hart } from '../cpu/hart.js';
 import { Cause, Mode, Status } from '../cpu/privileged.js';

@@ -3,11 +3,11 @@ import { PAGE_SHIFT } from '../layout.js';
 import { type AccessGroup, accessOf, type Block, type Known, type Shortcuts, type Step } from './graph.js';
 import { isAddition } from './known-values.js';
 
-/** A group that crosses a page boundary fails its check, so a wide one would fail often. */
+/** The widest group. One that crosses a page boundary fails its check, so a wide one would fail often. */
 const MAX_GROUP_BYTES = 320;
 const MAX_STACK_DISTANCE = 1024n;
 
-/** Equal `base`s are equal at run time. */
+/** A value as an unknown base plus a constant. Bases with the same name are equal at run time. */
 interface Symbolic {
   base: string;
   offset: bigint;

@@ -1,7 +1,7 @@
 // Pass 2: joins steps into blocks, and finds the loops and merges that WebAssembly's nested control flow needs.
 import { Block, type Exit, Step } from './graph.js';
 
-/** A block runs only if the budget covers all of it, so this bounds what the interpreter must finish of a turn. */
+/** The longest block. One runs only if the budget covers all of it; otherwise the quick interpreter ends the turn. */
 const MAX_BLOCK_STEPS = 48;
 
 function formBlock(first: Step): Block {
@@ -40,7 +40,7 @@ function commonDominator(first: Block, second: Block): Block {
   return a;
 }
 
-/** A loop with a second way in cannot be nested, so its backward edge leaves through the dispatcher instead. */
+/** Replaces a backward jump by an exit to the dispatcher. WebAssembly has no loop that can be entered in the middle. */
 function cutEdge(from: Block, to: Block): void {
   const { last } = from;
   const exit: Exit = { exit: 'jump', pc: to.steps[0].pc };

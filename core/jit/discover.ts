@@ -7,7 +7,7 @@ import type { Profile } from './profile.js';
 import { lowHalf, type Source } from './source.js';
 
 const MAX_STEPS = 1200;
-/** Enough for a kernel's lock functions with all that they call. */
+/** The largest callee that is inlined: enough for a kernel's lock functions with all that they call. */
 const MAX_INLINED_STEPS = 160;
 const MAX_CALL_DEPTH = 6;
 

@@ -9,10 +9,10 @@ import { dataTag, emitTlbCheck } from './tlb-check.js';
 const [DESTINATION, SOURCE, BYTES] = [CELLS_LOCAL + 1, CELLS_LOCAL + 2, CELLS_LOCAL + 3];
 export const BULK_LOCALS = 4;
 
-/** Below this, the call costs more than the loop. */
+/** With fewer iterations than this, the ordinary loop is faster. */
 const LEAST_ITERATIONS = 8;
 
-/** Leaves room for a page's worth of strides below 2^31. */
+/** The bound on a 32-bit counter, which leaves room for a page's worth of strides below 2^31. */
 const NARROW_LIMIT = 2 ** 31 - 2 ** 20;
 
 const TESTS: Record<string, Binary> = { blt: i64.lt_s, bltu: i64.lt_u, bge: i64.ge_s, bgeu: i64.ge_u };

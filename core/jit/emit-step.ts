@@ -48,7 +48,7 @@ function floatOperandsOf(step: Step): FloatOperands | undefined {
 
 const anyOf = (value: Code, bits: Code): Code => i32.eqz(i64.eqz(i64.and(value, bits)));
 
-/** The failed grab for a lock that ends the turn is the interpreter's business. */
+/** Counts an `amoswap` that failed to take a lock. The one that ends the turn is left to the reference interpreter. */
 function countFailedGrab(bailOut: BailOut): Code {
   const at = i32.const(GRABS_LEFT_AT);
   const left = i32.sub(i32.load(at), i32.const(1));
@@ -113,7 +113,7 @@ interface CsrTarget {
   store(value: Code): Code;
 }
 
-/** The register's present value must be in the local OLD. */
+/** Writes a CSR, whose present value must be in the local OLD. */
 export function emitCsrWrite({ writeMask, gate, store }: CsrTarget, wanted: Code, bailOut: BailOut): Code {
   return [
     local.set(Local.NEW, i64.and(i64.xor(wanted, OLD), writeMask)),

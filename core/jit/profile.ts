@@ -15,11 +15,11 @@ export const MAY_BREAK = 0x8000;
 /** In HEAT, above the count: a region was made here, which another address space may use too. */
 const HAS_REGION = 0x8000;
 
-/** Brings the top bits down, to keep a kernel's addresses apart from those of programs. */
+/** How far the top four bits of an address are moved down into its index, to keep a kernel's addresses apart from those of programs. */
 const FOLD = 12;
 const PLACE_MASK = (PROFILE_ENTRIES - 1) << 1;
 
-/** Programs share addresses, so each instruction marks one bit of several. A collision only costs time. */
+/** The bit of SEEN that an instruction sets. Programs share addresses, so it depends on the instruction's bits. */
 export const seenBit = (bits: number): number => 1 << ((Math.imul(bits, HASH_MULTIPLIER) >>> 16) % 15);
 
 const offsetOf = (low: number): number =>

@@ -1,6 +1,6 @@
 import { NO_REGION } from '../mmu/jump-table.js';
 import type { Tlb } from '../mmu/tlb.js';
-import { type FunctionSource, instantiateAll } from '../wasm/module.js';
+import { type EncodedFunction, encode, type FunctionSource, instantiateAll } from '../wasm/module.js';
 import type { SlowExit } from './emit-region.js';
 import type { Shortcuts } from './graph.js';
 import type { Profile } from './profile.js';
@@ -28,12 +28,12 @@ export interface Region {
   successor: Shortcuts | undefined;
 }
 
-/** These bound memory whatever the guest does. */
+/** Limits that bound memory whatever the guest does. */
 const MAX_REGIONS = 4096;
 const MAX_REGIONS_AT_ONE_ADDRESS = 24;
 /** While the table is full, only one request in this many replaces a region, or translating would take all the time. */
 const REQUESTS_PER_REPLACEMENT = 31;
-/** A module's memory is freed only when all its regions are gone. */
+/** Modules are kept small, because one is freed only when all its regions are gone. */
 const MAX_REGIONS_PER_MODULE = 64;
 
 const NONE: readonly Region[] = [];
@@ -48,7 +48,7 @@ export class RegionTable {
   private readonly freeIndexes: number[] = [];
   /** By the low half of the entry address, largest first. */
   private readonly byEntry = new Map<number, Region[]>();
-  private readonly waiting = new Map<Region, FunctionSource>();
+  private readonly waiting = new Map<Region, EncodedFunction>();
   private requestsWhileFull = 0;
 
   constructor(
@@ -88,7 +88,7 @@ export class RegionTable {
       region.low,
       [region, ...this.at(region.low)].sort((a, b) => b.steps - a.steps),
     );
-    this.waiting.set(region, code);
+    this.waiting.set(region, encode(code));
     if (this.waiting.size === MAX_REGIONS_PER_MODULE) this.install(region);
   }
 

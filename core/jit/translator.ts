@@ -18,10 +18,11 @@ import { createQuickInterpreter, QuickExit } from './quick-interpreter.js';
 import { type Region, RegionTable } from './region-table.js';
 import { lowHalf, Source } from './source.js';
 
+/** In instructions. A region that reaches such a loop jumps to it, and makes no copy. */
 const LARGE_LOOP = 100;
 /** A slow exit's number is its region's index above its place in the region. */
 const EXIT_BITS = 13;
-/** Doubles with each new translation of the same code. */
+/** The avoidable slow exits after which a region is translated again. It doubles with each new translation. */
 const SETBACKS_TOLERATED = 100;
 const ALL_SHORTCUTS: Shortcuts = { stackWindow: true, accessGroups: true, simpleChecks: true };
 
@@ -74,7 +75,7 @@ export class Translator {
     }
   }
 
-  /** Makes sure that nothing runs through an address without handing over. */
+  /** Makes sure that only the reference interpreter runs the instruction at an address. */
   avoid(address: bigint): void {
     this.profile.markBreakpoint(lowHalf(address));
     this.regions.dropAllThatInclude(address);

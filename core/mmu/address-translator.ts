@@ -1,3 +1,5 @@
+// Permissions and the A and D bits (Privileged Architecture, "Virtual Address Translation Process" and "Physical
+// Memory Protection and Paging").
 import type { Hart } from '../cpu/hart.js';
 import { Access, Mode, MPP_SHIFT, Pte, SatpMode, Status } from '../cpu/privileged.js';
 import { Slot } from '../cpu/state.js';
@@ -45,7 +47,10 @@ export class AddressTranslator {
     this.walk = new PageWalk(ram);
   }
 
-  /** With `peek`, an access that would set an A or D bit counts as a page fault, so the guest sees no effect. */
+  /**
+   * The physical address of an access, or PAGE_FAULT or ACCESS_FAULT. With `peek`, an access that would set an A or D
+   * bit counts as a page fault, so the guest sees no effect.
+   */
   translate(hart: Hart, tlb: Tlb, high: number, low: number, size: number, access: Access, peek: boolean): number {
     const mode = access === Access.FETCH ? hart.mode : dataMode(hart);
     const paged = mode !== Mode.MACHINE && tlb.root >= 0;
@@ -62,7 +67,7 @@ export class AddressTranslator {
   guardTables(tlb: Tlb, entry: number, fetched: boolean): void {
     const { offsets, depth } = this.walk;
     for (let i = 0; i < depth - 1; i++) this.guards.guardUpperTable(pageAt(offsets[i]), tlb);
-    if (depth > 0) this.guards.guardLeafTable(pageAt(offsets[depth - 1]), tlb, entry, fetched);
+    if (depth > 0) this.guards.guardLeaf(offsets[depth - 1], tlb, entry, fetched);
   }
 
   private walkTables(

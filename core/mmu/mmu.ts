@@ -17,7 +17,7 @@ const PAGE_FAULTS = { 1: Cause.LOAD_PAGE_FAULT, 2: Cause.STORE_PAGE_FAULT, 4: Ca
 
 /** The running hart's view of memory. Addresses come from its ADDRESS slot, and data passes through its DATA slot. */
 export class Mmu {
-  /** Told the offset of each access to RAM before it happens, while a loop is being studied. */
+  /** Told the offset of each access to RAM before it happens, while the scheduler looks for an idle loop. */
   observer: ((offset: number, size: number) => void) | undefined;
   private hart!: Hart;
   /** The low half of the page after the last that was granted for writing. */
@@ -141,7 +141,7 @@ export class Mmu {
     return physical;
   }
 
-  /** A guest that writes page after page, as when it clears memory, would leave translated code at each. */
+  /** After misses on two pages in a row, grants the next pages too. A guest that clears memory would miss on each. */
   private grantAhead(high: number, page: number): void {
     let next = (page + PAGE_BYTES) | 0;
     if (page === this.expectedMiss) {
@@ -190,6 +190,7 @@ export class Mmu {
   private fill(high: number, low: number, offset: number, tag: number): number {
     const { tlb } = this;
     const entry = tlb.allocate(high, low, offset, tag === FETCH_TAG);
+    if (tlb.lookUp(high, low, 1, tag) >= 0) return entry;
     this.translator.guardTables(tlb, entry, tag === FETCH_TAG);
     tlb.grant(entry, tag, high, low);
     return entry;

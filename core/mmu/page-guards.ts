@@ -9,11 +9,11 @@ import {
   TLB_COUNT,
 } from '../layout.js';
 import type { Ram } from './ram.js';
-import { ADDEND, NO_TAG, type TableUse, Tlb, WRITE_TAG } from './tlb.js';
+import { TableUse } from './table-use.js';
+import { ADDEND, NO_TAG, Tlb, WRITE_TAG } from './tlb.js';
 
 /** How many TLB entries may grant writes to one page at a time. One more takes the place of the oldest. */
 const WRITERS_PER_PAGE = 4;
-const MOST_LISTED_ENTRIES = 2048;
 
 /**
  * Keeps the TLBs and translated code in step with memory, so that neither is ever stale and no guest can see them.
@@ -31,6 +31,7 @@ export class PageGuards {
   private readonly upperTableUsers: Uint16Array;
   /** For each page with guarded code, a 1 for each halfword of it. Data beside it can change and drop nothing. */
   private readonly codeMaps: (Uint8Array | undefined)[];
+  /** For each page, the TLB entries that were last granted writes to it. */
   private readonly writers: Int32Array;
 
   constructor(private readonly ram: Ram) {
@@ -46,17 +47,13 @@ export class PageGuards {
   /** Guards a page table that points to other tables. A write to it will empty the whole TLB. */
   guardUpperTable(page: number, tlb: Tlb): void {
     if (this.upperTableUsers[page] & tlb.bit) return;
-    this.tableUse(page, tlb).entries = undefined;
+    this.tableUse(page, tlb).addBranch();
     this.upperTableUsers[page] |= tlb.bit;
   }
 
-  /** Guards the page table that holds the leaf of a TLB entry. */
-  guardLeafTable(page: number, tlb: Tlb, entry: number, fetched: boolean): void {
-    const use = this.tableUse(page, tlb);
-    const { entries } = use;
-    use.fetched ||= fetched;
-    if (entries?.length === MOST_LISTED_ENTRIES) use.entries = undefined;
-    else if (entries && entries.at(-1) !== entry) entries.push(entry);
+  /** Guards the page table that holds the leaf of a TLB entry, at the offset `at`. */
+  guardLeaf(at: number, tlb: Tlb, entry: number, fetched: boolean): void {
+    this.tableUse(pageAt(at), tlb).addLeaf(at, entry, fetched);
   }
 
   /** Guards the halfwords at the given offsets in a page. They stay so until its `codeVersions` entry changes. */
@@ -94,17 +91,17 @@ export class PageGuards {
     this.moveDataSpan(page, codeMap, offset);
   }
 
-  /** Must precede every write to RAM that no TLB entry granted. */
+  /** Drops what depended on a range of RAM. It must be called before every write that no TLB entry granted. */
   beforeWrite(offset: number, length: number): void {
     for (let at = offset, end = offset + length; at < end; at = (at | PAGE_OFFSET_MASK) + 1) {
       const page = pageAt(at);
       for (let users = this.tableUsers[page]; users !== 0; users &= users - 1)
-        this.dropTable(page, this.lowestOf(users));
+        this.beforeTableWrite(at, end - at, this.lowestOf(users));
       this.beforeHarmlessWrite(at, end - at);
     }
   }
 
-  /** For a write within one page that changes no translation, as when the walker sets A and D bits. */
+  /** Like `beforeWrite`, for a write within one page that changes no translation, as when the walker sets A and D bits. */
   beforeHarmlessWrite(offset: number, length: number): void {
     const page = pageAt(offset);
     this.ram.dirty[page] = 1;
@@ -131,7 +128,7 @@ export class PageGuards {
     tlb.codePages.length = 0;
   }
 
-  /** For when memory changed behind the guards' back. */
+  /** Drops all that is cached, as is needed when memory has changed with no call of `beforeWrite`. */
   flushAll(): void {
     for (const tlb of this.tlbs) this.flush(tlb);
     for (let page = 0; page < this.ram.pageCount; page++) if (this.codeMaps[page]) this.dropCode(page);
@@ -142,21 +139,21 @@ export class PageGuards {
     if (!use) {
       this.revokeWriters(page);
       this.tableUsers[page] |= tlb.bit;
-      use = { entries: [], fetched: false };
+      use = new TableUse();
       tlb.tables.set(page, use);
     }
     return use;
   }
 
-  /** A growing heap changes one table of leaves again and again; the rest of its translations stay. */
-  private dropTable(page: number, tlb: Tlb): void {
-    const use = tlb.tables.get(page);
-    if (!use?.entries) {
-      this.flush(tlb);
-      return;
-    }
-    for (const entry of use.entries) tlb.release(entry);
-    if (use.fetched) this.clearLinks(tlb);
+  /** Drops what depended on the bytes. A heap that grows and shrinks then costs a program none of its other pages. */
+  private beforeTableWrite(at: number, length: number, tlb: Tlb): void {
+    const page = pageAt(at);
+    const use = tlb.tables.get(page) as TableUse;
+    const staysGuarded = use.toleratesWrite(at, length);
+    const stale = use.release(tlb, staysGuarded ? at : undefined);
+    if (stale === 'everything') this.flush(tlb);
+    if (stale === 'links') this.clearLinks(tlb);
+    if (staysGuarded) return;
     tlb.tables.delete(page);
     this.tableUsers[page] &= ~tlb.bit;
   }
@@ -183,7 +180,7 @@ export class PageGuards {
     return this.tlbs[31 - Math.clz32(users & -users)];
   }
 
-  /** The list of writers is never cleaned, so an entry in it may have moved on to another page. */
+  /** Whether a TLB entry still grants writes to the page. `writers` is never cleaned, so it may list one that does not. */
   private writesTo(entry: number, page: number): boolean {
     const { words } = this.ram;
     const tag = words[entry + WRITE_TAG] & ~DATA_SPAN_ONLY;

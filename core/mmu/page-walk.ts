@@ -1,3 +1,4 @@
+// The page-table walk (Privileged Architecture, "Virtual Address Translation Process" and "Sv39").
 import { Pte } from '../cpu/privileged.js';
 import { PAGE_BYTES } from '../layout.js';
 import type { Ram } from './ram.js';

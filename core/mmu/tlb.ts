@@ -14,6 +14,7 @@ import {
   TlbField,
 } from '../layout.js';
 import { JumpTable } from './jump-table.js';
+import type { TableUse } from './table-use.js';
 
 /** A tag that matches no page. Zero serves too, except in the entries that page 0 can be compared with. */
 export const NO_TAG = 1;
@@ -31,14 +32,6 @@ const RELEASED = 2;
 
 /** The `OWNER` field for the page that holds an address. */
 const ownerOf = (high: number, low: number): number => (high << (33 - PAGE_SHIFT)) | (low >>> (PAGE_SHIFT - 1)) | 1;
-
-/** What a TLB learnt from one page of a page table. */
-export interface TableUse {
-  /** The entries filled from its leaves. Undefined if more than those depend on it. */
-  entries: number[] | undefined;
-  /** Code was fetched through it. */
-  fetched: boolean;
-}
 
 /**
  * What is cached for one regime (see `Regimes`): address translations, and the

@@ -1,5 +1,5 @@
 // Wraps functions of type (i32) -> i32 in a module (WebAssembly Core Specification, 5.5), and instantiates it.
-import { type Code, flatten, unsigned, ValueType } from './code.js';
+import { type Code, type FlatCode, flatten, unsigned, ValueType } from './code.js';
 
 export type WasmFunction = (argument: number) => number;
 
@@ -9,6 +9,10 @@ export interface FunctionSource {
   /** The locals after the argument. */
   locals: readonly ValueType[];
   body: Code;
+}
+
+export interface EncodedFunction extends FlatCode {
+  name: string;
 }
 
 export interface Imports {
@@ -29,22 +33,29 @@ function section(id: number, content: Code): Code {
   return [id, unsigned(bytes.length), bytes];
 }
 
-export function instantiateAll(sources: readonly FunctionSource[], imports: Imports): WasmFunction[] {
-  const bodies = sources.map(({ locals, body }) => flatten([vector(locals.map((type) => [1, type])), body, 0x0b]));
-  const forEach = (item: (index: number) => Code): Code => vector(sources.map((_, index) => item(index)));
+export const encode = ({ name, locals, body }: FunctionSource): EncodedFunction => ({
+  name,
+  ...flatten([vector(locals.map((type) => [1, type])), body, 0x0b]),
+});
+
+export function instantiateAll(functions: readonly EncodedFunction[], imports: Imports): WasmFunction[] {
+  const forEach = (item: (index: number) => Code): Code => vector(functions.map((_, index) => item(index)));
   // Declaring the memory's true size lets the engine drop the bounds checks of constant addresses.
   const pages = unsigned(imports.memory.buffer.byteLength / WASM_PAGE_BYTES);
   const imported: Code[] = [[text('host'), text('memory'), 2, 1, pages, pages]];
   if (imports.table) imported.push([text('host'), text('table'), 1, 0x70, 0, 0]);
   const exported = forEach((index) => [text(`${index}`), 0, unsigned(index)]);
-  const hints = forEach((index) => [unsigned(index), vector(bodies[index].unlikely.map((at) => [unsigned(at), 1, 0]))]);
-  const names = forEach((index) => [unsigned(index), text(sources[index].name)]);
-  const code = vector(bodies.map(({ bytes }) => [unsigned(bytes.length), bytes]));
+  const hints = forEach((index) => [
+    unsigned(index),
+    vector(functions[index].unlikely.map((at) => [unsigned(at), 1, 0])),
+  ]);
+  const names = forEach((index) => [unsigned(index), text(functions[index].name)]);
+  const code = vector(functions.map(({ bytes }) => [unsigned(bytes.length), bytes]));
   const { bytes } = flatten([
     MAGIC_AND_VERSION,
     section(Section.TYPE, [1, 0x60, 1, ValueType.I32, 1, ValueType.I32]),
     section(Section.IMPORT, vector(imported)),
-    section(Section.FUNCTION, vector(sources.map(() => 0))),
+    section(Section.FUNCTION, vector(functions.map(() => 0))),
     section(Section.EXPORT, exported),
     section(Section.CUSTOM, [text('metadata.code.branch_hint'), hints]),
     section(Section.CODE, code),
@@ -52,8 +63,8 @@ export function instantiateAll(sources: readonly FunctionSource[], imports: Impo
   ]);
   const host = { ...imports } as WebAssembly.ModuleImports;
   const { exports } = new WebAssembly.Instance(new WebAssembly.Module(bytes), { host });
-  return sources.map((_, index) => exports[index] as WasmFunction);
+  return functions.map((_, index) => exports[index] as WasmFunction);
 }
 
 export const instantiate = (source: FunctionSource, imports: Imports): WasmFunction =>
-  instantiateAll([source], imports)[0];
+  instantiateAll([encode(source)], imports)[0];

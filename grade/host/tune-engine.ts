@@ -1,9 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
 
-/** Flags come and go between releases of V8, and these were measured on Node 20's. Others keep their defaults. */
-const MEASURED_ON = '11.';
-
-const FLAGS = [
+const COMMON_FLAGS = [
   // Moves the exits of translated code out of its hot path.
   '--experimental-wasm-branch-hinting',
   // Hundreds of regions are warm and only a few are hot, so less optimising saves more than it costs.
@@ -11,9 +8,21 @@ const FLAGS = [
   '--no-wasm-loop-unrolling',
   '--no-wasm-loop-peeling',
   '--max-inlined-bytecode-size-cumulative=400',
+  // The emulator keeps little on the heap, and V8's defaults would let 50 MB of garbage gather there.
+  '--semi-space-growth-factor=1',
+  '--heap-growing-percent=50',
 ];
+
+/** By V8's major version. Flags come and go between releases, so versions that were not measured keep their defaults. */
+const FLAGS: Record<string, string[] | undefined> = {
+  // Node 20. The larger budget keeps the optimiser away from JavaScript that runs only now and then.
+  11: [...COMMON_FLAGS, '--interrupt-budget=250000'],
+  // Node 24.
+  13: [...COMMON_FLAGS, '--invocation-count-for-turbofan=30000'],
+};
 
 /** Sets V8 up for emulation. It affects the whole process, so only our own commands call it, and not the API. */
 export function tuneEngine(): void {
-  if (process.versions.v8.startsWith(MEASURED_ON)) setFlagsFromString(FLAGS.join(' '));
+  const flags = FLAGS[process.versions.v8.split('.')[0]];
+  if (flags) setFlagsFromString(flags.join(' '));
 }

@@ -29,6 +29,7 @@ class PageTables {
     return root;
   }
 
+  /** Returns the address of the leaf. */
   map(root, virtual, physical, leafLevel = 0, flags = 0) {
     const entryAt = (table, level) => table - TABLES + (Math.floor(virtual / 2 ** (12 + 9 * level)) % 512) * 8;
     let table = root;
@@ -38,6 +39,7 @@ class PageTables {
       table = (this.bytes.readUInt32LE(at) >>> 10) * PAGE;
     }
     this.bytes.writeUInt32LE(physical / 4 + EVERY_PERMISSION + flags, entryAt(table, leafLevel));
+    return TABLES + entryAt(table, leafLevel);
   }
 
   allocate() {
@@ -203,6 +205,21 @@ const systemCalls = guest(({ code, tables, root, loop }) => {
   });
 });
 
+/** Maps a page, uses it and unmaps it again, beside two pages that stay. */
+const growingHeap = guest(({ code, tables, root, loop }) => {
+  const pages = [R.s2, R.s3, R.s4];
+  const places = pages.map((register, index) => {
+    code.li(register, 0x20_0000 + index * PAGE);
+    return tables.map(root, 0x20_0000 + index * PAGE, DATA + (index + 1) * PAGE);
+  });
+  code.li(R.s5, places[2]).op('ld', { rd: R.s6, rs1: R.s5 });
+  loop(() => {
+    code.op('sd', { rs1: R.s5, rs2: R.s6 }).op('sfence.vma');
+    for (const pointer of pages) update(code, pointer);
+    code.op('sd', { rs1: R.s5 }).op('sfence.vma');
+  });
+});
+
 /** Changes the immediate of an instruction in the loop, every round. */
 const rewrittenCode = guest(({ code, loop }) => {
   code.la(R.s2, 'site').li(R.s3, assemble('addi', { rd: R.a0, rs1: R.a0 }));
@@ -252,6 +269,7 @@ export const CLIFFS = {
   '8 address spaces': { build: addressSpaces(8), rounds: 2e4 },
   '100 address spaces': { build: addressSpaces(100), rounds: 2e3 },
   'system calls': { build: systemCalls, rounds: 1e5 },
+  'a heap that grows and shrinks': { build: growingHeap, rounds: 1e5 },
   'code rewritten every round': { build: rewrittenCode, rounds: 1e5 },
   'double precision': { build: arithmetic('d', MIXED), rounds: 1e7 },
   'double precision, fused': { build: arithmetic('d', FUSED), rounds: 1e7 },

@@ -1,4 +1,5 @@
-// IEEE 754 arithmetic. The host's has one rounding mode and no flags, so each result is found in integers, then rounded.
+// Floating-point operations (Unprivileged ISA, "Single-Precision Floating-Point Computational Instructions" and "NaN
+// Generation and Propagation"). The host has one rounding mode and no flags, so each result is found in integers.
 import type { Exact, FloatFormat } from './ieee-format.js';
 import { bitLength, type Environment, Flag, Rounding, roundToFormat } from './rounding.js';
 
@@ -9,7 +10,7 @@ function invalid(format: FloatFormat, environment: Environment): bigint {
   return format.canonicalNan;
 }
 
-/** Also raises the invalid flag for a signaling one. */
+/** Whether any operand is a NaN. A signaling one also raises the invalid flag. */
 function hasNan(format: FloatFormat, environment: Environment, ...operands: bigint[]): boolean {
   if (operands.some((bits) => format.isSignaling(bits))) environment.flags |= Flag.NV;
   return operands.some((bits) => format.isNan(bits));
@@ -86,7 +87,7 @@ export const divide: FloatFunction = (format, environment, a, b) => {
   return roundToFormat(format, quotient, environment);
 };
 
-/** Newton's method, which falls towards the root from above. */
+/** The square root, rounded down. It is Newton's method, which falls towards the root from above. */
 function integerRoot(square: bigint): bigint {
   let root = 1n << BigInt((bitLength(square) + 1) >> 1);
   while (root * root > square) root = (root + square / root) >> 1n;

@@ -57,7 +57,7 @@ export class FloatFormat {
     return this.isNan(bits) && this.magnitude(bits) < this.canonicalNan;
   }
 
-  /** For finite values. */
+  /** The exact value of a finite number. */
   unpack(bits: bigint): Exact {
     const magnitude = this.magnitude(bits);
     const binade = Math.max(Number(magnitude >> this.fractionBits) - 1, 0);

@@ -1,4 +1,5 @@
-// From an exact result to one that a register can hold.
+// From an exact result to one that a register can hold (Unprivileged ISA, "Floating-Point Control and Status
+// Register" and "Subnormal Arithmetic").
 import type { Exact, FloatFormat } from './ieee-format.js';
 
 export const Rounding = { RNE: 0, RTZ: 1, RDN: 2, RUP: 3, RMM: 4, DYN: 7 } as const;
@@ -17,7 +18,7 @@ export function bitLength(value: bigint): number {
   return 4 * (digits.length - 1) + 32 - Math.clz32(Number.parseInt(digits[0], 16));
 }
 
-/** For the modes that do not round to the nearest. */
+/** Whether a mode that does not round to the nearest makes a number of this sign larger in magnitude. */
 const leadsAwayFromZero = (rounding: number, negative: boolean): boolean =>
   rounding === (negative ? Rounding.RDN : Rounding.RUP);
 
@@ -59,7 +60,7 @@ export function roundToFormat(format: FloatFormat, value: Exact, environment: En
   return format.withSign(negative, magnitude);
 }
 
-/** Saturates; a NaN counts as the greatest value. */
+/** Converts to an integer in the given range. A value outside it gives the nearest end, and a NaN counts as the greatest value. */
 export function roundToInteger(
   format: FloatFormat,
   bits: bigint,

@@ -32,7 +32,7 @@ import { Rounding, roundToFormat, roundToInteger } from './rounding.js';
 /** Where an operand is: in an integer register, in a floating-point one as plain bits, or there as a checked value. */
 type Place = 'integer' | 'bits' | FloatFormat;
 
-/** A narrow value lies under a box of ones. Without its box it counts as a NaN. */
+/** Reads an operand. A single counts as a NaN unless the register's upper half is all ones ("NaN Boxing of Narrower Values"). */
 function read(x: BigInt64Array, register: number, place: Place): bigint {
   if (place === 'integer') return x[register];
   const bits = x[Slot.F0 + register];

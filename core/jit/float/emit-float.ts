@@ -132,7 +132,7 @@ class FloatEmitter {
     return i32.eq(this.operands.rounding, i32.const(mode));
   }
 
-  /** Flags are sticky, so most operations need not know whether they are exact: an earlier one was not. */
+  /** Rounds the result and raises its flags. The error is not computed if rounding is to nearest and NX is set already. */
   private round(estimate: estimates.Estimate): Code {
     const { format, bailOut } = this;
     const done = {};
@@ -153,7 +153,7 @@ class FloatEmitter {
     ];
   }
 
-  /** A NaN, an infinity or a tiny result stands if every flag that it might raise is set already. */
+  /** Hands over a NaN, an infinity or a tiny result, unless every flag that it might raise is set already. */
   private checkExtreme({ isExact, infinityFlags = estimates.OVERFLOW_FLAGS }: estimates.Estimate): Code {
     const isTiny = f64.lt(f64.abs(ROUNDED), f64.const(1));
     const inexactFlags = select(isTiny, i32.const(Flag.UF | Flag.NX), infinityFlags);

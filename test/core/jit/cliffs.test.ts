@@ -15,9 +15,10 @@ function costsOf(machine, warmUp, steps) {
   return Object.fromEntries(Object.entries(counts()).map(([name, count]) => [name, count - before[name]]));
 }
 
-/** These cannot stay in regions. */
 const MANY_FUNCTIONS = '6,000 hot functions';
-const NEVER_SETTLED = [MANY_FUNCTIONS, 'system calls', '100 address spaces', 'code rewritten every round'];
+const [CALLS, HEAP] = ['system calls', 'a heap that grows and shrinks'];
+/** These have a slow step in every round. */
+const NEVER_SETTLED = [CALLS, HEAP, '100 address spaces', 'code rewritten every round'];
 
 describe.each(Object.keys(CLIFFS).filter((name) => name !== MANY_FUNCTIONS))('%s', (name) => {
   const kernel = CLIFFS[name].build(1e9);
@@ -39,7 +40,7 @@ describe.each(Object.keys(CLIFFS).filter((name) => name !== MANY_FUNCTIONS))('%s
 });
 
 it('leaves WebAssembly once for a system call, and for its return only while a listener waits for that', () => {
-  const machine = boot(CLIFFS['system calls'].build(1e9), 'hot');
+  const machine = boot(CLIFFS[CALLS].build(1e9), 'hot');
   let [traps, userReturns] = [0, 0];
   runFor(machine, 1e5);
   machine.onTrap.add(() => traps++);
@@ -49,6 +50,13 @@ it('leaves WebAssembly once for a system call, and for its return only while a l
   runFor(machine, 1e5);
   expect(traps).toBeGreaterThan(1000);
   expect(Math.abs(userReturns - traps)).toBeLessThanOrEqual(1);
+});
+
+it('loses only one translation when a page is unmapped', () => {
+  const stepsPerRound = 19;
+  const { returns } = costsOf(boot(CLIFFS[HEAP].build(1e9), 'hot'), 1e5, 1000 * stepsPerRound);
+  // Two stores to the page table, and the new page's read and write.
+  expect(returns / 1000).toBeLessThan(5.5);
 });
 
 it('with more hot functions than regions, keeps most of the regions and interprets the rest', () => {
