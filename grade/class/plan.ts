@@ -5,7 +5,7 @@ import { askMake } from '../checkout/ask-make.js';
 import { openCheckout } from '../checkout/checkout.js';
 import { builtInRubric } from '../rubric/built-in.js';
 import { chooseRubric } from '../rubric/choose.js';
-import type { Rubric, RubricRun } from '../rubric/rubric.js';
+import { isHidden, type Rubric, type RubricRun } from '../rubric/rubric.js';
 import { findLabScript } from '../rubric/script/lab-script.js';
 import { programsIn } from '../rubric/witness/staff-program.js';
 import type { Plan } from './job.js';
@@ -33,7 +33,7 @@ function hideUnmarkedRuns(rubric: Rubric, starter: Starter): Rubric {
 function describeRubric({ name, runs }: Rubric, starter: Starter): string {
   const staffs = new Set(runs.flatMap((run) => starter.programsOf(run)));
   const others = new Set(runs.flatMap(({ commands }) => programsIn(commands)).filter((it) => !staffs.has(it)));
-  const hidden = runs.filter(({ show = 'all' }) => show !== 'all').map((run) => run.name);
+  const hidden = runs.filter(isHidden).map((run) => run.name);
   return [
     `Grading by ${name}${staffs.size > 0 ? `, with ${[...staffs].join(', ')} built from the starter` : ''}.`,
     ...(others.size > 0

@@ -5,7 +5,7 @@ import { UserError } from '../../core/errors.js';
 import { type Edition, editionOf, labOf } from '../checkout/makefile-facts.js';
 import { decodeText } from '../host/decode-text.js';
 import { builtInRubric } from '../rubric/built-in.js';
-import type { Rubric, RubricRun } from '../rubric/rubric.js';
+import { isHidden, type Rubric, type RubricRun } from '../rubric/rubric.js';
 import { programsIn } from '../rubric/witness/staff-program.js';
 import { readCheckoutFolder } from './source/folder.js';
 import { quoted, type Tree } from './source/tree.js';
@@ -78,11 +78,11 @@ export class Starter {
   }
 
   /** The programs of a run that are built from the starter. The others are the students' to change, as `cat` is. */
-  programsOf({ commands, show }: RubricRun): string[] {
+  programsOf(run: RubricRun): string[] {
     const inMakefile = new Set(textOf(this.files, 'Makefile').match(/(?<=\/_)[\w-]+/g));
     const isStaffs = (name: string): boolean =>
-      this.isStaffFile(sourceOf(name)) || (show !== undefined && show !== 'all') || !inMakefile.has(name);
-    return [...new Set(programsIn(commands))].filter((name) => this.files.has(sourceOf(name)) && isStaffs(name));
+      this.isStaffFile(sourceOf(name)) || isHidden(run) || !inMakefile.has(name);
+    return [...new Set(programsIn(run.commands))].filter((name) => this.files.has(sourceOf(name)) && isStaffs(name));
   }
 
   /** Whether the lab's own grading runs the program, so that the students have it. Any other may be a secret. */
@@ -90,11 +90,9 @@ export class Starter {
     const builtIn = this.rubric && builtInRubric(courseOf(this.files));
     if (builtIn) return builtIn.runs.some(({ commands }) => programsIn(commands).includes(program));
     const scripts = [...this.files.keys()].filter((path) => GRADE_SCRIPT.test(path));
-    const isHidden = this.rubric?.runs.some(
-      ({ commands, show = 'all' }) => show !== 'all' && programsIn(commands).includes(program),
-    );
+    const inHiddenRun = this.rubric?.runs.some((run) => isHidden(run) && programsIn(run.commands).includes(program));
     return (
-      !isHidden &&
+      !inHiddenRun &&
       scripts.some((path) =>
         textOf(this.files, path)
           .split(/[^\w-]+/)

@@ -71,6 +71,9 @@ export type Rubric = z.infer<typeof fieldsSchema>;
 export type RubricRun = z.infer<typeof runSchema>;
 export type RubricTest = z.infer<typeof testSchema>;
 
+/** Whether students see less than all of a run. */
+export const isHidden = ({ show = 'all' }: RubricRun): boolean => show !== 'all';
+
 export const rubricSchema = fieldsSchema.superRefine((rubric, context) => {
   const complain = (message: string, ...path: (string | number)[]): void =>
     context.addIssue({ code: 'custom', message, path });

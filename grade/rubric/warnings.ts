@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Checkout } from '../checkout/checkout.js';
 import { readTextIfThere, readUserFile } from '../host/files.js';
 import { quoteLine } from '../host/one-line.js';
-import type { Rubric } from './rubric.js';
+import { isHidden, type Rubric } from './rubric.js';
 import { type DeclaredTest, declaredTests } from './script/script-output.js';
 
 const MOST_NAMED = 4;
@@ -18,7 +18,10 @@ function scriptDifference({ directory, lab }: Checkout, rubric: Rubric): string[
   const name = `grade-lab-${lab}`;
   const source = readTextIfThere(join(directory, name));
   if (source === undefined) return [];
-  const [declared, scored] = [declaredTests(source), rubric.tests.filter(({ points }) => points > 0)];
+  // Students see this note, so it must not name a hidden test.
+  const hidden = rubric.tests.filter((test) => rubric.runs.some((run) => run.name === test.run && isHidden(run)));
+  const declared = declaredTests(source).filter((test) => hidden.every((it) => it.name !== test.name));
+  const scored = rubric.tests.filter((test) => test.points > 0 && !hidden.includes(test));
   const [inScript, inRubric] = [listOnlyIn(declared, scored), listOnlyIn(scored, declared)];
   const sides = [inScript && `only the script has ${inScript}`, inRubric && `only the rubric has ${inRubric}`];
   const differences = sides.filter(Boolean).join('; ');

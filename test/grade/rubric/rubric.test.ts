@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { BUILT_IN_RUBRICS, TIME_TEST } from '../../../grade/rubric/built-in.js';
 import { judgeConsole, judgeFile } from '../../../grade/rubric/judge.js';
 import { loadRubric, parseRubric } from '../../../grade/rubric/rubric.js';
+import { courseScriptWarnings } from '../../../grade/rubric/warnings.js';
 import { folderWith, SAVED_AS } from '../support.js';
 
 const echo = { name: 'écho', points: 2, run: 'boot', expect: ['^hi$'] };
@@ -50,6 +51,15 @@ test.each(['.*test.*FAILED', '(a+)+$', 'pid \\d+\\d*x'])('refuses the slow patte
 test('accepts patterns that read a line once', () => {
   const reject = ['.*FAILED', 'test .*: OK$', '(?=.*test).*FAILED', '\\d+ of \\d+', '\\s*[a-z]+: .*'];
   expect(parseRubric({ ...rubric, tests: [{ ...echo, reject }] }).tests[0].reject).toEqual(reject);
+});
+
+test('the note about a changed grade script names no hidden test', () => {
+  const directory = folderWith({ 'grade-lab-mmap': '' });
+  const runs = [...rubric.runs, { name: 'secret', commands: ['x'], show: 'verdict' }];
+  const tests = [echo, { ...echo, name: 'swordfish', run: 'secret' }];
+  expect(courseScriptWarnings({ directory, lab: 'mmap' }, { ...rubric, runs, tests })).toEqual([
+    expect.stringMatching(/only the rubric has "écho" for 2$/),
+  ]);
 });
 
 test('does not guess a code page', () => {
