@@ -86,7 +86,7 @@ export class BatchGrading {
   private async queue(attempt: BatchAttempt, { tree, ...origin }: Version): Promise<void> {
     const content = digestOfTree(tree);
     await this.keepDiff(attempt, tree, content);
-    const fingerprint = this.fingerprintOf(content);
+    const fingerprint = this.fingerprintOf(origin.archiveDigest ?? content);
     if (await this.keepEarlier(attempt, fingerprint)) return;
     const packed = join(this.scratch, `${this.running.length}.tar.gz`);
     await writeFile(packed, packTree(tree));

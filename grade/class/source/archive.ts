@@ -6,7 +6,7 @@ import { formatOf, isCompressedFile } from './formats.js';
 import { decompressWithSevenZip, readWithSevenZip } from './seven-zip.js';
 import { checkoutIn, SourceBuilder, type UnpackBudget } from './sources.js';
 import { readTar, writeTar } from './tar.js';
-import { damagedArchive, type Tree, tooMuchUnpacked } from './tree.js';
+import { damagedArchive, TooMuchUnpacked, type Tree } from './tree.js';
 import { readZip } from './zip.js';
 
 export function checkArchiveSize(size: number): void {
@@ -20,22 +20,23 @@ async function inflate(archive: Buffer): Promise<Buffer> {
     return await promisify(gunzip)(archive, { maxOutputLength: SOURCE_LIMITS.unpackedBytes, chunkSize: 1 << 18 });
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    throw code === 'ERR_BUFFER_TOO_LARGE' ? tooMuchUnpacked() : damagedArchive(message);
+    throw code === 'ERR_BUFFER_TOO_LARGE' ? new TooMuchUnpacked() : damagedArchive(message);
   }
 }
 
 /** Takes off gzip, xz and the like. There may be several layers, since some browsers gzip a download again. */
-export async function decompress(file: Buffer): Promise<Buffer> {
+export async function decompress(file: Buffer, budget?: UnpackBudget): Promise<Buffer> {
   checkArchiveSize(file.length);
   let bytes = file;
   for (let layer = 0; layer < SOURCE_LIMITS.nesting && isCompressedFile(formatOf(bytes)); layer++) {
     bytes = await (formatOf(bytes) === 'gz' ? inflate(bytes) : decompressWithSevenZip(bytes));
+    budget?.spendOnLayer(bytes.length);
   }
   return bytes;
 }
 
 export async function unpackTree(archive: Buffer, budget?: UnpackBudget): Promise<Tree> {
-  const bytes = await decompress(archive);
+  const bytes = await decompress(archive, budget);
   const builder = new SourceBuilder(budget);
   const format = formatOf(bytes);
   if (format === 'tar') return readTar(bytes, builder);

@@ -3,13 +3,14 @@ import { mkdtempSync, readdirSync, statSync } from 'node:fs';
 import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
+import { digest } from '../../host/digest.js';
 import { Refusal, SOURCE_LIMITS } from '../submission-limits.js';
 import { checkArchiveSize, decompress, unpackTree } from './archive.js';
 import { type FolderContent, readFolder } from './folder.js';
 import { formatOf } from './formats.js';
 import { Repository } from './repository.js';
 import { ARCHIVE_EXTENSION, checkoutRoots, isInGitFolder, NoCheckout, sourcesIn, UnpackBudget } from './sources.js';
-import { digestOfTree, quoted, type Tree, writeTree } from './tree.js';
+import { digestOfTree, quoted, TooMuchUnpacked, type Tree, writeTree } from './tree.js';
 import { chooseVersions, type Version, type VersionChoice } from './versions.js';
 
 const GIT_HEAD = /^(|.*\/)\.git\/HEAD$/;
@@ -43,11 +44,13 @@ class SubmissionOpener {
     }
     if (!stats?.isFile()) throw new Refusal('it is neither a file nor a folder');
     checkArchiveSize(stats.size);
-    return this.openArchive(await readFile(path), 0);
+    const archive = await readFile(path);
+    const versions = await this.openArchive(archive, 0);
+    return versions.map((version) => (version.commit ? version : { ...version, archiveDigest: digest(archive) }));
   }
 
   async openArchive(archive: Buffer, depth: number): Promise<Version[]> {
-    const bytes = await decompress(archive);
+    const bytes = await decompress(archive, this.budget);
     if (formatOf(bytes) === 'bundle') {
       return chooseVersions(new Map(), () => Repository.ofBundle(bytes, this.newFolder()), this.choice);
     }
@@ -99,7 +102,7 @@ class SubmissionOpener {
         const versions = await this.openArchive(bytes, depth + 1);
         found.set(versions.map(({ tree }) => digestOfTree(tree)).join(), { path, versions });
       } catch (error) {
-        if (!(error instanceof Refusal) || archives.length === 1) throw error;
+        if (!(error instanceof Refusal) || error instanceof TooMuchUnpacked || archives.length === 1) throw error;
         problems.push(`${quoted(path)}: ${error.message}`);
       }
     }

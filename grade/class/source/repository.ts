@@ -7,7 +7,7 @@ import { execa } from 'execa';
 import { quoteLine } from '../../host/one-line.js';
 import { MEGABYTE, Refusal, SOURCE_LIMITS } from '../submission-limits.js';
 import { SourceBuilder } from './sources.js';
-import { type Tree, tooMuchUnpacked } from './tree.js';
+import { TooMuchUnpacked, type Tree } from './tree.js';
 
 const HASH = /^[0-9a-f]{40}$/;
 const OBJECT_FILE = /^([0-9a-f]{2}\/[0-9a-f]{38}|pack\/[\w-]+\.(pack|idx))$/;
@@ -153,7 +153,7 @@ export class Repository {
       reject: false,
     });
     const complaint = Buffer.from(ended.stderr ?? '').toString();
-    if (ended.isMaxBuffer || complaint.includes('over limit')) throw tooMuchUnpacked();
+    if (ended.isMaxBuffer || complaint.includes('over limit')) throw new TooMuchUnpacked();
     if (ended.exitCode === 0) return Buffer.from(ended.stdout);
     if (ended.code === 'ENOENT') throw new Error('reading its repository needs git, which is not installed');
     if (ended.exitCode === undefined || /No space|out of memory/i.test(complaint)) throw new Error(ended.shortMessage);

@@ -5,7 +5,7 @@ import { Worker } from 'node:worker_threads';
 import { quoteLine } from '../../host/one-line.js';
 import { PACKAGE_ROOT } from '../../host/package.js';
 import { SOURCE_LIMITS } from '../submission-limits.js';
-import { damagedArchive, lockedArchive, type Tree, type TreeBuilder, tooManyFiles, tooMuchUnpacked } from './tree.js';
+import { damagedArchive, lockedArchive, TooMuchUnpacked, type Tree, type TreeBuilder, tooManyFiles } from './tree.js';
 
 export interface SevenZipEntry {
   path: string;
@@ -30,7 +30,7 @@ async function extract(archive: Buffer): Promise<SevenZipEntry[]> {
     .finally(() => thread.terminate());
   if ('entries' in reply) return reply.entries;
   if ('passed' in reply)
-    throw reply.passed === 'bytes' ? tooMuchUnpacked() : tooManyFiles(SOURCE_LIMITS.unpackedEntries);
+    throw reply.passed === 'bytes' ? new TooMuchUnpacked() : tooManyFiles(SOURCE_LIMITS.unpackedEntries);
   const cause = reply.failure
     .replace(/ERRORS?:|\/archive/g, '')
     .replace(/\s+/g, ' ')

@@ -4,7 +4,7 @@ import { labOf } from '../../checkout/makefile-facts.js';
 import { decodeText } from '../../host/decode-text.js';
 import { Refusal, SOURCE_LIMITS } from '../submission-limits.js';
 import { mayHoldProgram } from './binaries.js';
-import { checkedPath, quoted, type Tree, TreeBuilder, tooManyFiles, tooMuchUnpacked } from './tree.js';
+import { checkedPath, quoted, TooMuchUnpacked, type Tree, TreeBuilder, tooManyFiles } from './tree.js';
 
 const CLUTTER = /(^|\/)(\.git|__MACOSX|__pycache__|\._[^/]*|\.DS_Store|myapi\.key)(\/|$)/;
 const BUILD_PRODUCT =
@@ -24,10 +24,17 @@ export const isInGitFolder = (path: string): boolean => IN_GIT_FOLDER.test(path)
 export class UnpackBudget {
   private bytes = 0;
   private entries = 0;
+  private decompressedBytes = 0;
+
+  /** For what comes out of gzip and the like. It is counted apart, since its entries are counted again. */
+  spendOnLayer(size: number): void {
+    this.decompressedBytes += size;
+    if (this.decompressedBytes > SOURCE_LIMITS.unpackedBytes) throw new TooMuchUnpacked();
+  }
 
   spend(size: number): void {
     this.bytes += size;
-    if (this.bytes > SOURCE_LIMITS.unpackedBytes) throw tooMuchUnpacked();
+    if (this.bytes > SOURCE_LIMITS.unpackedBytes) throw new TooMuchUnpacked();
     if (++this.entries > SOURCE_LIMITS.unpackedEntries) throw tooManyFiles(SOURCE_LIMITS.unpackedEntries);
   }
 }

@@ -26,8 +26,11 @@ export function checkedPath(given: string): string {
   return path;
 }
 
-export const tooMuchUnpacked = (): Refusal =>
-  new Refusal(`it unpacks to more than ${megabytes(SOURCE_LIMITS.unpackedBytes)}; leave out the large files`);
+export class TooMuchUnpacked extends Refusal {
+  constructor() {
+    super(`it unpacks to more than ${megabytes(SOURCE_LIMITS.unpackedBytes)}; leave out the large files`);
+  }
+}
 
 export const tooManyFiles = (limit: number): Refusal =>
   new Refusal(`it has more than ${limit} files; hand in only the lab's sources`);

@@ -18,6 +18,8 @@ export interface VersionChoice {
 export interface Version extends Sources {
   /** Set if the sources are those of a commit. */
   commit?: Commit;
+  /** Set if they are simply the content of one archive file: its digest, as in a receipt. */
+  archiveDigest?: string;
   /** For the result: where the sources came from, if that is not obvious. */
   notes: string[];
 }

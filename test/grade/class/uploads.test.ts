@@ -85,6 +85,10 @@ describe('an archive', () => {
     const large = folderOf(tiny({ files: { 'big.txt': '' } }));
     truncateSync(`${large}/big.txt`, 33 * MEGABYTE);
     expect(await refusalOf(sevenZip(large))).toMatch(/pass 32 MB at "big.txt"/);
+    const half = Buffer.concat(Array(65).fill(gzipSync(Buffer.alloc(MEGABYTE))));
+    expect(await refusalOf(packTree(treeOf({ 'a.gz': half, 'b.gz': half })))).toMatch(
+      /^it unpacks to more than 128 MB/,
+    );
     const nested = [1, 2, 3, 4].reduce((inner) => packTree(treeOf({ 'a.tgz': inner })), packTree(tiny()));
     expect(await refusalOf(nested)).toMatch(/too many archives inside archives/);
   });
