@@ -1,6 +1,6 @@
 // Explains the failures that happen at one instruction: a panic, a fault in the kernel, a fault that kills a process.
 import { printable } from '../host/one-line.js';
-import type { PanicLine } from './event-log.js';
+import { entryOf, type Kill, type PanicLine } from './event-log.js';
 import type { Explanation, Thread } from './explanation.js';
 import { capitalize, inFrame, nameFault, nameThread } from './explanation-text.js';
 import { describeFault } from './fault.js';
@@ -11,7 +11,7 @@ import { registersOf, type TrapRecord } from './trap-record.js';
 import { during, explanation, inCall } from './wording.js';
 
 const PANIC = 'panic';
-/** Tests cause faults on purpose, so a fault explains a failure only if little was printed after it. */
+/** A fault explains a failure only if little was printed after it. */
 const RECENT_LINES = 10;
 const KILLS_SHOWN = 3;
 
@@ -96,14 +96,24 @@ export function explainFaultLoop(survey: Survey, slot: number): Explanation {
   );
 }
 
-export function explainKills(survey: Survey): Explanation | undefined {
+/** Tests cause faults on purpose. It shows in the parent of the killed process, which goes on, or ends with success. */
+function wasProvoked({ events }: Survey, { fault, faultParent }: Kill, hasFailed: boolean): boolean {
+  const step = fault.scene?.step ?? 0;
+  if (!faultParent) return false;
+  const parent = events.trails[faultParent.slot];
+  const wentOn = entryOf(parent).pid !== faultParent.pid || parent.workStep > step || events.passedStep > step;
+  return wentOn || (!hasFailed && events.exitStatus === 0);
+}
+
+/** `hasFailed` says that the command is known to have failed, whatever its exit status. */
+export function explainKills(survey: Survey, hasFailed: boolean): Explanation | undefined {
   const { events, table } = survey;
   const unnoticed = events.trails.filter(
     ({ faultIsLatest, fault }, slot) =>
       table && faultIsLatest && (table.pidIn(slot) !== fault.pid || table.processIn(slot).ended),
   );
   const kills = [...events.kills, ...unnoticed]
-    .filter(({ faultLine }) => events.lines - faultLine <= RECENT_LINES)
+    .filter((kill) => events.lines - kill.faultLine <= RECENT_LINES && !wasProvoked(survey, kill, hasFailed))
     .sort((a, b) => (b.fault.scene?.step ?? 0) - (a.fault.scene?.step ?? 0))
     .slice(0, KILLS_SHOWN);
   if (kills.length === 0) return undefined;

@@ -4,10 +4,11 @@ import { Cause, Mode } from '../../core/cpu/privileged.js';
 import { Slot } from '../../core/cpu/state.js';
 import type { Machine } from '../../core/machine.js';
 import { rootTable } from '../../core/mmu/address-translator.js';
+import { printable } from '../host/one-line.js';
 import { NO_SLOT, type ProcessTable } from './process-table.js';
-import { emptyRecord, repeats, type TrapRecord, TrapRecorder } from './trap-record.js';
+import { A0, A7, emptyRecord, repeats, type TrapRecord, TrapRecorder } from './trap-record.js';
 
-/** The traps of one process or, where the kernel's processes cannot be found, of one hart. */
+/** The latest traps of one process or, where the kernel's processes cannot be found, of one hart. */
 export interface Trail {
   /** The last system call or interrupt from user mode. */
   call: TrapRecord;
@@ -16,6 +17,12 @@ export interface Trail {
   faultRepeats: number;
   faultLine: number;
   faultIsLatest: boolean;
+  /** The parent at that fault, unless it was the shell or init. */
+  faultParent: { slot: number; pid: number } | undefined;
+  /** The step of the last system call that shows the process going on with its work. */
+  workStep: number;
+  /** Since it entered the kernel: the lines printed, and how many of them were repeats. */
+  printed: { lines: number; repeats: number };
   /** The last interrupt inside the kernel. */
   interrupt: TrapRecord;
 }
@@ -34,9 +41,11 @@ export interface HartLog {
   interrupt: TrapRecord;
   /** What it has printed of its current line. Harts that print at once mix their text on the console. */
   line: string;
+  /** Its last few whole lines. */
+  earlierLines: string[];
 }
 
-export type Kill = Pick<Trail, 'fault' | 'faultRepeats' | 'faultLine'>;
+export type Kill = Pick<Trail, 'fault' | 'faultRepeats' | 'faultLine' | 'faultParent'>;
 
 export interface PanicLine {
   hart: number;
@@ -53,6 +62,14 @@ export interface Events {
   /** Counts all that shows the guest getting somewhere: system calls, new faults, and console bytes. */
   progress: number;
   lines: number;
+  /** The step of the last system call or new fault. */
+  enteredStep: number;
+  /** The step of the last line that ends in "OK". */
+  passedStep: number;
+  /** Since the last key: the first line with "FAILED", whether mmap was called, and the last exit of a program. */
+  failure: { step: number; line: string } | undefined;
+  hasMapped: boolean;
+  exitStatus: number;
   /** The page table and the handler of the last trap inside the kernel. */
   kernelRoot: number;
   kernelVector: number;
@@ -62,6 +79,8 @@ export interface Events {
   panics: PanicLine[];
 }
 
+/** All that a test does between a failure and its exit. Any other call means that it has gone on. */
+const REPORTING_CALLS: readonly string[] = ['wait', 'read', 'write', 'close', 'getpid', 'exit'];
 const KEPT = 8;
 const MAX_LINE = 400;
 const NEWLINE = 10;
@@ -72,15 +91,28 @@ const SHORTEST_HANDLER = 100;
 export class EventLog {
   events: Events;
   private readonly recorder: TrapRecorder;
+  /** By number. */
+  private readonly callNames: (string | undefined)[] = [];
+  private readonly isReporting: boolean[] = [];
 
   constructor(
     private readonly machine: Machine,
     private readonly table: ProcessTable | undefined,
+    systemCalls: ReadonlyMap<number, string>,
   ) {
+    for (const [number, name] of systemCalls) {
+      this.callNames[number] = name;
+      this.isReporting[number] = REPORTING_CALLS.includes(name);
+    }
     this.recorder = new TrapRecorder(machine);
     this.events = this.blank();
     machine.onTrap.add((hart, fromMode) => this.trapped(hart, fromMode));
     machine.onOutput.add((byte) => this.printed(byte));
+    machine.onInput.add(({ type }) => {
+      if (type === 'reset') this.events = { ...this.blank(), progress: this.events.progress };
+      if (type === 'keys') Object.assign(this.events, { failure: undefined, hasMapped: false, exitStatus: 0 });
+      if (type !== 'clock') this.events.progress++;
+    });
   }
 
   private blank(): Events {
@@ -92,6 +124,9 @@ export class EventLog {
         faultRepeats: 0,
         faultLine: 0,
         faultIsLatest: false,
+        faultParent: undefined,
+        workStep: 0,
+        printed: { lines: 0, repeats: 0 },
         interrupt: emptyRecord(),
       })),
       harts: harts.map(() => ({
@@ -100,9 +135,15 @@ export class EventLog {
         faultRetired: 0,
         interrupt: emptyRecord(),
         line: '',
+        earlierLines: [],
       })),
       progress: 0,
       lines: 0,
+      enteredStep: 0,
+      passedStep: 0,
+      failure: undefined,
+      hasMapped: false,
+      exitStatus: 0,
       kernelRoot: -1,
       kernelVector: 0,
       kills: [],
@@ -149,16 +190,37 @@ export class EventLog {
     if (trail.faultIsLatest) {
       trail.faultRepeats = repeats(trail.fault, hart) ? trail.faultRepeats + 1 : 1;
       trail.faultLine = events.lines;
-      if (trail.faultRepeats === 1) events.progress++;
+      if (trail.faultRepeats === 1) this.faulted(trail, slot);
     } else if (!isInterrupt) {
       trail.faultRepeats = 0;
-      events.progress++;
+      this.called(hart, trail, slot);
     }
+    trail.printed.lines = trail.printed.repeats = 0;
     this.recorder.record(entryOf(trail), hart, pid, rootTable(hart));
   }
 
-  private noteKill({ fault, faultRepeats, faultLine }: Trail): void {
-    keep(this.events.kills, { fault: structuredClone(fault), faultRepeats, faultLine });
+  private faulted(trail: Trail, slot: number): void {
+    const { events, table } = this;
+    events.progress++;
+    events.enteredStep = this.machine.steps;
+    const parent = table?.parentOf(slot) ?? NO_SLOT;
+    const hasOwnParent = table && parent !== NO_SLOT && !table.runsCommands(parent);
+    trail.faultParent = hasOwnParent ? { slot: parent, pid: table.pidIn(parent) } : undefined;
+  }
+
+  private called({ words }: Hart, trail: Trail, slot: number): void {
+    const { events } = this;
+    const number = words[2 * A7];
+    events.progress++;
+    events.enteredStep = this.machine.steps;
+    if (!this.isReporting[number]) trail.workStep = events.enteredStep;
+    const name = this.callNames[number];
+    if (name === 'mmap') events.hasMapped = true;
+    else if (name === 'exit' && !this.table?.runsCommands(slot)) events.exitStatus = words[2 * A0];
+  }
+
+  private noteKill({ fault, faultRepeats, faultLine, faultParent }: Trail): void {
+    keep(this.events.kills, { fault: structuredClone(fault), faultRepeats, faultLine, faultParent });
   }
 
   private kernelFaulted(hart: Hart, root: number): void {
@@ -186,6 +248,14 @@ export class EventLog {
     }
     events.lines++;
     log.line = '';
+    if (/\bOK\r?$/.test(line)) events.passedStep = this.machine.steps;
+    else if (line.includes('FAILED')) events.failure ??= { step: this.machine.steps, line: printable(line) };
+    const printed = events.trails[this.slotOn(hart)]?.printed;
+    if (printed) {
+      printed.lines++;
+      if (log.earlierLines.includes(line)) printed.repeats++;
+    }
+    keep(log.earlierLines, line);
     const panicAt = line.indexOf(PANIC_PREFIX);
     if (panicAt >= 0) {
       const message = line.slice(panicAt + PANIC_PREFIX.length).trim();

@@ -1,14 +1,25 @@
 // An explanation as plain text.
 import { hex } from '../../core/hex.js';
-import type { Bystander, Explanation, Fault, Frame, Thread } from './explanation.js';
+import type { Bystander, Explanation, Fault, Finding, Frame, History, Thread } from './explanation.js';
 
 const MAX_FRAMES_SHOWN = 16;
+/** What `formatExplanation` may fill, in lines of a terminal of this width. */
+const SCREEN_LINES = 24;
+const SCREEN_COLUMNS = 120;
+const FEWEST_CALLS = 3;
+const FINDINGS_SHOWN = 2;
 
 export const hexAddress = (address: bigint | number): string => `0x${hex(address)}`;
 
-export function formatFrame(frame: Frame): string {
-  return `${frame.function ?? '??'} (${frame.file ? `${frame.file}:${frame.line}` : frame.address})`;
-}
+/** Such as "kernel/trap.c:91", or the address where there is no line. */
+export const nameFileAndLine = (frame: Frame | undefined): string =>
+  frame?.file ? `${frame.file}:${frame.line}` : (frame?.address ?? '??');
+
+export const formatFrame = (frame: Frame): string => `${frame.function ?? '??'} (${nameFileAndLine(frame)})`;
+
+/** One line: the place, and what happens there. */
+export const formatFinding = ({ location, summary }: Finding): string =>
+  location ? `In ${formatFrame(location)}: ${summary}` : capitalize(summary);
 
 /** " in kfree (kernel/kalloc.c:52)", or nothing. */
 export const inFrame = (frame: Frame | undefined): string => (frame ? ` in ${formatFrame(frame)}` : '');
@@ -67,8 +78,88 @@ function bystanderLine(other: Bystander): string {
   return `${nameThread(other)} ${other.state}${other.location ? `,${inFrame(other.location)}` : ''}${call}`;
 }
 
-/** The summary and the notes, then a paragraph for each thread. It does not end with a newline. */
-export function formatExplanation({ summary, notes, threads, others }: Explanation): string {
-  const elsewhere = others.length > 0 ? [['Elsewhere:', ...indent(others.map(bystanderLine))]] : [];
-  return [[summary, ...notes], ...threads.map(threadLines), ...elsewhere].map((lines) => lines.join('\n')).join('\n\n');
+const sourceLines = (frame: Frame | undefined): string[] =>
+  frame?.source ? [`  ${frame.line} | ${frame.source}`] : [];
+
+/** A finding with its line of source, its mend and its details. */
+export function findingLines(finding: Finding): string[] {
+  return [
+    formatFinding(finding),
+    ...sourceLines(finding.location),
+    `Likely mend: ${finding.mend}`,
+    ...indent(finding.details),
+  ];
+}
+
+function leadLines({ summary, location, cause, notes, failingLine }: Explanation): string[] {
+  const lead = cause ? findingLines(cause) : [summary, ...sourceLines(location)];
+  const isShown = !cause && failingLine?.address === location?.address;
+  const failing = failingLine?.source && !isShown ? [`  ${nameFileAndLine(failingLine)} | ${failingLine.source}`] : [];
+  return [...lead, ...notes, ...failing];
+}
+
+function historyLines(
+  history: History | undefined,
+  mostSystemCalls = Infinity,
+  mostKernelCalls = Infinity,
+): string[][] {
+  if (!history) return [];
+  const list = (title: string, lines: string[], most: number): string[][] =>
+    lines.length > 0 ? [[title, ...indent(lines.slice(-most))]] : [];
+  const last = history.kernelCalls.length > mostKernelCalls ? 'last ' : '';
+  return [
+    ...list(`The last system calls and faults of process ${history.pid}:`, history.systemCalls, mostSystemCalls),
+    ...list(`The kernel's ${last}calls for ${history.during}:`, history.kernelCalls, mostKernelCalls),
+  ];
+}
+
+const otherFindings = ({ findings = [], cause }: Explanation): Finding[] =>
+  findings.filter(({ rule, location }) => rule !== cause?.rule || location?.address !== cause.location?.address);
+
+const elsewhereLines = ({ others }: Explanation): string[][] =>
+  others.length > 0 ? [['Elsewhere:', ...indent(others.map(bystanderLine))]] : [];
+
+const heightOf = (paragraphs: string[][]): number =>
+  paragraphs.flat().reduce((lines, line) => lines + Math.ceil(line.length / SCREEN_COLUMNS), paragraphs.length - 1);
+
+const joinParagraphs = (paragraphs: string[][]): string => paragraphs.map((lines) => lines.join('\n')).join('\n\n');
+
+/** All that is known. It does not end with a newline. */
+export function formatFullExplanation(explanation: Explanation): string {
+  const { cause, history, threads } = explanation;
+  const findings = otherFindings(explanation).map((finding) => [
+    ...findingLines(finding).map((line, i) => (i === 0 ? `Also found: ${line}` : line)),
+    ...indent(backtraceLines('kernel backtrace', finding.backtrace)),
+  ]);
+  const causeStack =
+    cause && cause.backtrace.length > 1 ? [backtraceLines('The calls that led to that line', cause.backtrace)] : [];
+  const rest = [...historyLines(history), ...threads.map(threadLines), ...elsewhereLines(explanation), ...findings];
+  return joinParagraphs([leadLines(explanation), ...causeStack, ...rest]);
+}
+
+/** The student's line and the likely mend, and then as much of the rest as fits a screen. */
+export function formatExplanation(explanation: Explanation): string {
+  const { cause, kind, history, threads } = explanation;
+  const others = otherFindings(explanation);
+  const more = others.length > FINDINGS_SHOWN ? [`  and ${others.length - FINDINGS_SHOWN} more`] : [];
+  const title = `Also broken, ${cause ? 'though not the cause' : 'perhaps with no effect here'}:`;
+  const findings =
+    others.length > 0 ? [[title, ...indent(others.slice(0, FINDINGS_SHOWN).map(formatFinding)), ...more]] : [];
+  const shown = [leadLines(explanation)];
+  const fits = (paragraphs: string[][]): boolean => heightOf([...shown, ...paragraphs, ...findings]) <= SCREEN_LINES;
+  if (!cause && kind !== 'wrong-result') {
+    for (const [index, lines] of threads.map(threadLines).entries()) {
+      if (index === 0)
+        shown.push(lines.slice(0, Math.max(SCREEN_LINES - heightOf([...shown, ...findings]) - 1, FEWEST_CALLS)));
+      else if (fits([lines])) shown.push(lines);
+    }
+  }
+  for (let most = SCREEN_LINES / 2; most >= FEWEST_CALLS; most--) {
+    const paragraphs = historyLines(history, Math.max(most >> 1, FEWEST_CALLS), most);
+    if (!fits(paragraphs)) continue;
+    shown.push(...paragraphs);
+    break;
+  }
+  if (!cause && fits(elsewhereLines(explanation))) shown.push(...elsewhereLines(explanation));
+  return joinParagraphs([...shown, ...findings]);
 }

@@ -6,6 +6,8 @@ const frameSchema = z.object({
   function: z.string().optional(),
   file: z.string().optional(),
   line: z.number().optional(),
+  /** The text of that line, where the checkout was at hand. */
+  source: z.string().optional(),
 });
 
 const faultSchema = z.object({
@@ -40,6 +42,72 @@ const bystanderSchema = threadSchema
   .pick({ hart: true, pid: true, program: true, state: true, systemCall: true })
   .extend({ location: frameSchema.optional() });
 
+/** Rules that are checked wherever the kernel runs. */
+const KERNEL_RULES = [
+  'double-free',
+  'use-after-free',
+  'page-overrun',
+  'freed-while-mapped',
+  'page-left-mapped',
+  'leak',
+  'inode-not-locked',
+  'no-transaction',
+  'sleep-with-spin-lock',
+  'lock-left-held',
+  'transaction-left-open',
+  'lock-taken-twice',
+  'lock-order',
+  'stale-translation',
+  'file-closed-while-mapped',
+] as const;
+
+/** Ways in which mmap, munmap or a fault differs from what the program asked for. They appear only as a `cause`. */
+const MAPPING_RULES = [
+  'fault-not-handled',
+  'request-refused',
+  'request-allowed',
+  'not-inherited',
+  'field-never-set',
+  'wrong-field',
+  'wrong-address',
+  'wrong-permissions',
+  'wrong-page',
+  'wrong-file',
+  'wrong-offset',
+  'wrong-length',
+  'wrong-contents',
+  'page-not-zeroed',
+  'failed-call',
+  'not-written-back',
+  'private-written-back',
+  'not-lazy',
+  'wrong-status',
+] as const;
+
+/** A mistake in the kernel. */
+export const findingSchema = z.object({
+  rule: z.enum([...KERNEL_RULES, ...MAPPING_RULES]),
+  /** The line to look at: the innermost of `backtrace` that is not in the course's own library. */
+  location: frameSchema.optional(),
+  /** What happens there. */
+  summary: z.string(),
+  /** The likely mend. */
+  mend: z.string(),
+  details: z.array(z.string()),
+  backtrace: z.array(frameSchema),
+  /** The machine's step count when it happened. */
+  step: z.number(),
+});
+
+const historySchema = z.object({
+  pid: z.number(),
+  /** The process's last system calls and faults, oldest first, without its writes to the console. */
+  systemCalls: z.array(z.string()),
+  /** The system call or fault that `kernelCalls` were made for. */
+  during: z.string().optional(),
+  kernelCalls: z.array(z.string()),
+});
+
 export const explanationSchema = z.object({
   kind: z.enum([
     'panic',
@@ -52,12 +120,19 @@ export const explanationSchema = z.object({
     'endless-loop',
     'timeout',
     'setup',
+    'wrong-result',
   ]),
-  /** One line. */
+  /** One line: the cause if that was found, and else the symptom, which `kind` names. */
   summary: z.string(),
   /** Where to look first. */
   location: frameSchema.optional(),
-  /** The machine's step count at the faulting instruction, inside the panic, or at the second free. Not for a hang. */
+  cause: findingSchema.optional(),
+  /** The line at which the test program reported its failure. */
+  failingLine: frameSchema.optional(),
+  history: historySchema.optional(),
+  /** Every rule that the kernel broke, whether or not it led to this failure. */
+  findings: z.array(findingSchema).optional(),
+  /** The machine's step count at the cause, or else at the symptom. A hang with no known cause has none. */
   step: z.number().optional(),
   /** The most telling come first. */
   threads: z.array(threadSchema),
@@ -70,4 +145,7 @@ export type Frame = z.infer<typeof frameSchema>;
 export type Fault = z.infer<typeof faultSchema>;
 export type Thread = z.infer<typeof threadSchema>;
 export type Bystander = z.infer<typeof bystanderSchema>;
+export type Finding = z.infer<typeof findingSchema>;
+export type Rule = Finding['rule'];
+export type History = z.infer<typeof historySchema>;
 export type Explanation = z.infer<typeof explanationSchema>;

@@ -7,6 +7,7 @@ import type { Program } from './program.js';
 
 const HEAD = 'freelist';
 const MAX_LISTS = 64;
+const NEAR_HEAD = 8;
 
 /** Some labs give each hart a list of its own. */
 function headsIn(variable: Place): Place[] {
@@ -47,18 +48,20 @@ export class FreeList {
     return { pages, isSound };
   }
 
-  /** Quick for a page that is in use, which seldom begins with the address of another. */
-  holds(page: number): boolean {
-    return this.isPage(page) && this.isPage(this.linkAt(page)) && this.read().pages.has(page);
+  /** Whether a page is among the first few of a list, where one that has just been freed is. */
+  isNearHead(page: number): boolean {
+    return this.heads.some(({ address }) => {
+      let link = this.linkAt(address);
+      for (let i = 0; i < NEAR_HEAD && link !== page && this.isPage(link); i++) link = this.linkAt(link);
+      return link === page;
+    });
   }
 
   private isPage(address: number): boolean {
-    return address % PAGE_BYTES === 0 && this.machine.ram.locate(address, PAGE_BYTES) >= 0;
+    return address % PAGE_BYTES === 0 && this.machine.ram.placeOf(address, PAGE_BYTES) >= 0;
   }
 
   private linkAt(address: number): number {
-    const { ram } = this.machine;
-    const at = ram.locate(address, 8);
-    return ram.view.getUint32(at, true) + ram.view.getUint32(at + 4, true) * 2 ** 32;
+    return this.machine.ram.peekWord(address);
   }
 }

@@ -1,6 +1,7 @@
 // Decides when a machine can make no more progress.
 import { TICKS_PER_SECOND } from '../../core/clock.js';
 import { entryOf } from './event-log.js';
+import { FreeList } from './free-list.js';
 import type { Survey } from './survey.js';
 import { isSystemCall, systemCallNumber } from './trap-record.js';
 
@@ -10,10 +11,19 @@ export interface HangState {
   progressAt: number;
   /** Since when, with no progress, nothing but a timer has been able to wake the machine. */
   idleSince: number | undefined;
+  /** For a fault that keeps coming: how often it had come, and how many pages were free, when that was last looked at. */
+  faultLoop?: { repeats: number; freePages: number };
 }
 
 /** A lazy allocator that leaks a page each time runs out of memory, and so gets somewhere, sooner than this. */
 const ENDLESS_FAULTS = 50_000;
+/** One that takes no page either has no such end. */
+const FRUITLESS_FAULTS = 250;
+/** Lines printed in one system call or fault. A dump of every page of RAM is shorter than the second figure. */
+const ENDLESS_REPEATED_LINES = 5000;
+const ENDLESS_LINES = 40_000;
+/** Once a run has hung, this many show that it hung in a loop that prints. */
+const LOOPING_LINES = 1000;
 /** A handler on an overflowed stack faults its way down to the next stack, and then prints, sooner than this. */
 const ENDLESS_KERNEL_FAULTS = 2000;
 /** Once a run has hung, this many show that it hung on the fault. */
@@ -49,7 +59,8 @@ export class HangWatch {
     }
     if (events.harts.some(({ fault, faultRepeats }) => fault.used && faultRepeats >= ENDLESS_KERNEL_FAULTS))
       return true;
-    if (this.repeatedFault(ENDLESS_FAULTS) >= 0) return true;
+    if (this.repeatedFault(ENDLESS_FAULTS) >= 0 || this.faultsInVain()) return true;
+    if (this.printingSlot(ENDLESS_LINES, ENDLESS_REPEATED_LINES) >= 0) return true;
     const activities = machine.harts.map((hart) => machine.activityOf(hart));
     if (activities.includes('running')) return false;
     if (nextAlarm === Infinity) return true;
@@ -70,6 +81,28 @@ export class HangWatch {
       ({ fault, faultRepeats }, slot) =>
         faultRepeats >= times && (!table || (fault.pid === table.pidIn(slot) && !table.processIn(slot).ended)),
     );
+  }
+
+  /** The slot of a process for which the kernel has printed so many lines without returning, or -1. */
+  printingSlot(lines = LOOPING_LINES, repeats = LOOPING_LINES): number {
+    const { events, systemCalls } = this.survey;
+    return events.trails.findIndex((trail) => {
+      if (trail.printed.lines < lines && trail.printed.repeats < repeats) return false;
+      const entry = entryOf(trail);
+      return !isSystemCall(entry) || systemCalls.get(systemCallNumber(entry)) !== 'write';
+    });
+  }
+
+  private faultsInVain(): boolean {
+    const { state, survey } = this;
+    const repeats = survey.events.trails[this.repeatedFault(FRUITLESS_FAULTS)]?.faultRepeats ?? 0;
+    if (repeats < (state.faultLoop?.repeats ?? 0)) state.faultLoop = undefined;
+    if (repeats < (state.faultLoop?.repeats ?? 0) + FRUITLESS_FAULTS) return false;
+    const list = new FreeList(survey.machine, survey.kernel);
+    const [before, freePages] = [state.faultLoop, list.read().pages.size];
+    state.faultLoop = { repeats, freePages };
+    // A page or two may be in the handler's hands at this moment.
+    return list.exists && before !== undefined && Math.abs(before.freePages - freePages) <= 2;
   }
 
   private someoneMayWake(): boolean {

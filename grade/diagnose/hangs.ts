@@ -4,24 +4,27 @@ import type { Bystander, Explanation, Frame, Thread } from './explanation.js';
 import { inFrame, nameThread } from './explanation-text.js';
 import { findCycle, type Wait, waitOf } from './locks.js';
 import { loopStack } from './loop-finder.js';
+import { isLibrary } from './replay/course-kernel.js';
 import type { Rerun } from './rerun.js';
 import type { Flow, Survey } from './survey.js';
 import { isInterrupt } from './trap-record.js';
 import { beforeInterrupt } from './unwind.js';
 import { during, explanation } from './wording.js';
 
-/** The machinery of waiting, in the course's kernel and in ours. The place to look is whatever called it. */
-const PLUMBING =
+/** The functions that do the waiting, in the course's kernel and in ours. The place to look is whatever called it. */
+const WAITING =
   /^(acquire|acquiresleep|ilock|sleep|sched|swtch|kernel_lock|mutex_lock|give_up_hart|queue_wait|queue_wait_killable)$/;
+const PRINTING = /^(print(int|ptr)|consputc|uartputc\w*)$/;
 const SCHEDULER = /^(scheduler|sched_run)$/;
 const OTHERS_SHOWN = 16;
 
+const PRINTS_FOR_EVER = 'It printed thousands of lines without leaving the kernel, so the run was ended.';
 const WRONG_ORDER = 'Code that needs several locks must always take them in the same order.';
 const NEVER_RELEASED =
   'Nothing that could release the lock can run. Look for a path that returns without releasing it.';
 
 const placeOf = ({ kernelBacktrace, userBacktrace }: Thread): Frame | undefined =>
-  kernelBacktrace.find((frame) => !PLUMBING.test(frame.function ?? '')) ?? kernelBacktrace[0] ?? userBacktrace[0];
+  kernelBacktrace.find((frame) => !WAITING.test(frame.function ?? '')) ?? kernelBacktrace[0] ?? userBacktrace[0];
 
 const nameFlow = ({ hart, process }: Flow): string =>
   nameThread({ hart: hart?.id, pid: process?.pid, program: process?.name });
@@ -51,10 +54,14 @@ export class Hang {
     }
   }
 
-  /** `isQuiet` says that the machine has shown no progress for a good while. */
-  explain(isQuiet: boolean): Explanation {
+  /** `isQuiet` says that the machine has shown no progress for a good while. `printingSlot` prints without end. */
+  explain(isQuiet: boolean, printingSlot: number): Explanation {
     const { flows, waits } = this;
     const { machine } = this.survey;
+    const printer = flows.find(
+      ({ hart, process }) => (process?.slot ?? (this.survey.table ? undefined : hart?.id)) === printingSlot,
+    );
+    if (printer) return this.endlessLoop(printer, [PRINTS_FOR_EVER]);
     const cycle = findCycle(waits);
     if (cycle) return this.deadlock(cycle, cycle.length > 1 ? [WRONG_ORDER] : []);
     const busy = flows.filter((flow) => !waits.has(flow) && (flow.hart ? !this.isIdle(flow) : wasPreempted(flow)));
@@ -110,16 +117,24 @@ export class Hang {
     return { ...explanation('deadlock', summary, placeOf(threads[0]), threads, notes), others: this.othersThan(stuck) };
   }
 
-  private endlessLoop(flow: Flow): Explanation {
+  private endlessLoop(flow: Flow, notes: string[] = []): Explanation {
     const inKernel = !isInUserCode(flow);
-    const stack = inKernel ? loopStack(this.survey, this.rerun, flow) : [];
+    const looping = inKernel ? loopStack(this.survey, this.rerun, flow) : [];
+    // The course's own loops all end, so one that prints lies in whatever called the library.
+    const own =
+      notes.length > 0
+        ? this.survey
+            .functionsOf({ stack: looping })
+            .findIndex((name) => !isLibrary(name) && !PRINTING.test(name ?? ''))
+        : 0;
+    const stack = looping.slice(Math.max(own, 0));
     const thread = this.survey.describe({ ...flow, stack }, `loops in ${inKernel ? 'the kernel' : 'user mode'}`);
     const location = (inKernel ? thread.kernelBacktrace : thread.userBacktrace)[0];
     const where = inKernel
       ? `the kernel,${inFrame(location)}${during(thread)}`
       : `${nameThread({ pid: thread.pid, program: thread.program })},${inFrame(location)}`;
     const summary = `Endless loop in ${where}.`;
-    return { ...explanation('endless-loop', summary, location, [thread]), others: this.othersThan([flow]) };
+    return { ...explanation('endless-loop', summary, location, [thread], notes), others: this.othersThan([flow]) };
   }
 
   private asleep(): Explanation {

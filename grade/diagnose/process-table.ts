@@ -20,6 +20,8 @@ export interface Process {
 
 export const NO_SLOT = -1;
 const MAX_SLOTS = 4096;
+/** "sh" and its closing zero, as a little-endian number. */
+const SHELL_NAME = 0x6873;
 
 const contextOf = (process: Place): Place | undefined =>
   process.fields.find((field) => field.field('ra') && field.field('sp'));
@@ -28,6 +30,9 @@ export class ProcessTable {
   readonly slots: number;
   private readonly stride: number;
   private readonly pidOffset: number;
+  private readonly parentOffset: number | undefined;
+  private readonly nameOffset: number | undefined;
+  private readonly hartStride: number;
   /** For each hart, where in linear memory the kernel keeps its current process. */
   private readonly currentAt: number[];
 
@@ -41,7 +46,12 @@ export class ProcessTable {
     this.slots = processes.length;
     this.stride = first.size;
     this.pidOffset = (first.field('pid')?.address ?? 0) - first.address;
-    this.currentAt = machine.harts.map(({ id }) => machine.ram.locate(current.address + id * harts.element(0).size, 8));
+    [this.parentOffset, this.nameOffset] = ['parent', 'name'].map((name) => {
+      const field = first.field(name);
+      return field && field.address - first.address;
+    });
+    this.hartStride = harts.element(0).size;
+    this.currentAt = machine.harts.map(({ id }) => machine.ram.locate(current.address + id * this.hartStride, 8));
   }
 
   /** Processes are an array of structs with a pid and saved registers. Harts are one whose structs point to those. */
@@ -67,8 +77,21 @@ export class ProcessTable {
   }
 
   pidIn(slot: number): number {
-    const { ram } = this.machine;
-    return ram.words[ram.locate(this.processes.address + slot * this.stride + this.pidOffset, 4) >> 2] | 0;
+    return this.wordIn(slot, this.pidOffset);
+  }
+
+  addressOf(slot: number): number {
+    return this.processes.address + slot * this.stride;
+  }
+
+  parentOf(slot: number): number {
+    return this.parentOffset === undefined ? NO_SLOT : this.slotAt(this.wordIn(slot, this.parentOffset) >>> 0);
+  }
+
+  /** Whether a process is the shell or init, which run programs without knowing what they do. */
+  runsCommands(slot: number): boolean {
+    const start = this.nameOffset === undefined ? 0 : this.wordIn(slot, this.nameOffset);
+    return this.pidIn(slot) === 1 || (start & 0xff_ffff) === SHELL_NAME;
   }
 
   slotAt(address: number): number {
@@ -78,7 +101,7 @@ export class ProcessTable {
 
   /** The hart whose struct is at an address. */
   hartAt(address: number): number | undefined {
-    return this.machine.harts.find(({ id }) => this.harts.element(id).address === address)?.id;
+    return this.machine.harts[(address - this.harts.address) / this.hartStride]?.id;
   }
 
   processIn(slot: number): Process {
@@ -110,5 +133,10 @@ export class ProcessTable {
       .filter((slot) => this.pidIn(slot) !== 0)
       .map((slot) => this.processIn(slot))
       .filter(({ ended }) => !ended);
+  }
+
+  private wordIn(slot: number, offset: number): number {
+    const { ram } = this.machine;
+    return ram.words[ram.locate(this.addressOf(slot) + offset, 4) >> 2] | 0;
   }
 }

@@ -23,12 +23,13 @@ export class Rerun {
     return new Machine({ ...original.options, disks });
   }
 
-  /** Runs a new twin up to a step. It ends sooner at a breakpoint for which `stopsAt` is true. */
-  replay(twin: Machine, lastStep: number, stopsAt: (hart: number) => boolean = () => false): void {
-    const inputs = new InputLog(this.log.past());
-    for (;;) {
-      const stop = inputs.play(twin, lastStep);
-      if (stop.reason !== 'breakpoint' || stopsAt(stop.hart)) return;
-    }
+  /** The inputs so far, to be played to a new twin. */
+  inputs(): InputLog {
+    return new InputLog(this.log.past());
+  }
+
+  /** The step at which the machine was last reset from outside, or 0. */
+  lastReset(): number {
+    return this.log.past().findLast(({ input }) => input.type === 'reset')?.step ?? 0;
   }
 }

@@ -14,7 +14,8 @@ import { describeFault } from './fault.js';
 import { kernelWord, wordOf } from './kernel-memory.js';
 import { NO_SLOT, type Process, ProcessTable } from './process-table.js';
 import { Program } from './program.js';
-import { argumentCount, systemCallNames } from './system-calls.js';
+import { systemCallNames } from './system-calls.js';
+import { parametersOf } from './trace/signatures.js';
 import {
   A0,
   isFault,
@@ -68,8 +69,8 @@ export class Survey {
   ) {
     this.kernel = Program.of(machine.options.kernel);
     this.table = ProcessTable.find(machine, this.kernel);
-    this.log = new EventLog(machine, this.table);
     this.systemCalls = systemCallNames(this.kernel);
+    this.log = new EventLog(machine, this.table, this.systemCalls);
     this.programs = new UserPrograms(disk);
   }
 
@@ -149,7 +150,7 @@ export class Survey {
     if (!isSystemCall(record)) return found;
     const number = systemCallNumber(record);
     const callName = this.systemCalls.get(number);
-    const values = Array.from({ length: argumentCount(callName) }, (_, i) => registerOf(record, A0 + i));
+    const values = parametersOf(callName).map((_, i) => registerOf(record, A0 + i));
     const systemCall = {
       number,
       ...(callName && { name: printable(callName) }),

@@ -5,18 +5,6 @@ import type { Program } from './program.js';
 const HANDLER_PREFIX = 'sys_';
 const MAX_TABLE_BYTES = 8 * 1024;
 
-const ARGUMENT_COUNTS = new Map(
-  [
-    ['fork', 'getpid', 'uptime'],
-    ['exit', 'wait', 'pipe', 'kill', 'chdir', 'dup', 'sbrk', 'sleep', 'pause', 'unlink', 'mkdir', 'close'],
-    ['exec', 'fstat', 'open', 'link', 'munmap'],
-    ['read', 'write', 'mknod'],
-  ].flatMap((names, count) => names.map((name): [string, number] => [name, count])),
-);
-
-/** All six argument registers for mmap, and for a call that is not xv6's. */
-export const argumentCount = (name: string | undefined): number => ARGUMENT_COUNTS.get(name ?? '') ?? 6;
-
 /** The table is the variable that holds the most addresses of functions named `sys_*`. */
 export function systemCallNames(kernel: Program): Map<number, string> {
   const handlers = new Map(

@@ -1,0 +1,143 @@
+// Chooses, among all that a replay found, the mistake that led to a failure. A kernel often breaks rules that do no
+// harm in this run, so a clue is the cause only if it can have brought about this very symptom.
+import type { Explanation, Rule } from './explanation.js';
+import { hexAddress } from './explanation-text.js';
+import type { Investigation } from './investigation.js';
+import { hintFor } from './panic-hints.js';
+import { isLibrary } from './replay/course-kernel.js';
+import type { Clue, Mistake } from './replay/evidence.js';
+import type { KernelEntry } from './replay/kernel-entry.js';
+
+/** After one of these, anything may go wrong. */
+const CORRUPTIONS: readonly Rule[] = [
+  'double-free',
+  'use-after-free',
+  'page-overrun',
+  'freed-while-mapped',
+  'file-closed-while-mapped',
+];
+
+const PANIC_CAUSES: [message: RegExp, rules: Rule[]][] = [
+  [/^freewalk/, ['page-left-mapped']],
+  [/^sched /, ['sleep-with-spin-lock', 'lock-left-held']],
+  [/^(acquire|pop_off)/, ['lock-taken-twice', 'lock-left-held']],
+  [/^(log_write outside|log\.committing)/, ['no-transaction']],
+  [/^(too big a transaction|bget)/, ['transaction-left-open', 'no-transaction']],
+];
+
+const LEAK_REPORT = /lost some free pages/;
+
+function rulesBehind({ kind, threads, others }: Explanation, panic: string | undefined): Rule[] {
+  if (kind === 'panic') return PANIC_CAUSES.find(([pattern]) => pattern.test(panic ?? ''))?.[1] ?? [];
+  if (kind === 'kernel-fault' && threads[0].kernelBacktrace[0]?.function === 'freewalk') return ['page-left-mapped'];
+  if (kind === 'deadlock') return ['lock-left-held', 'lock-taken-twice', 'sleep-with-spin-lock', 'lock-order'];
+  const waitsForLog = [...threads, ...others].some(({ state }) => /sleeps on log\b/.test(state));
+  return waitsForLog ? ['transaction-left-open', 'no-transaction', 'lock-taken-twice', 'lock-order'] : [];
+}
+
+export const reportsLeak = (line: string | undefined): boolean => LEAK_REPORT.test(line ?? '');
+
+/** The kernel entry in which the symptom showed, if it is still in progress. */
+export function entryOfSymptom({ observer }: Investigation, symptom: Explanation | undefined): KernelEntry | undefined {
+  const isInKernel = symptom && !['user-fault', 'fault-loop', 'wrong-result'].includes(symptom.kind);
+  return isInKernel ? observer.entryOf(symptom.threads[0]?.pid) : undefined;
+}
+
+export function findCause(
+  investigation: Investigation,
+  symptom: Explanation | undefined,
+  panic?: string,
+): Clue | undefined {
+  const { evidence, survey, history } = investigation;
+  const { brokenRules } = evidence;
+  const broken = (rule: Rule): Clue[] => brokenRules.filter(({ finding }) => finding.rule === rule);
+  if (reportsLeak(survey.events.failure?.line))
+    return broken('leak')[0] ?? broken('page-left-mapped')[0] ?? broken('double-free')[0];
+
+  // What a failed test's own exit goes on to do is not why it failed.
+  const until = history.testFailure?.step ?? Infinity;
+  const corruptions = brokenRules.filter(({ finding }) => CORRUPTIONS.includes(finding.rule));
+  const recent = corruptions.filter(({ lastFoundAt }) => lastFoundAt > survey.events.passedStep);
+  const [first] = [...evidence.deviations, ...recent]
+    .filter(({ foundAt }) => foundAt <= until)
+    .sort((a, b) => Number(a.isVague) - Number(b.isVague) || a.foundAt - b.foundAt);
+  if (first && !first.isVague) return first;
+
+  const [direct] = (symptom ? rulesBehind(symptom, panic) : []).flatMap((rule) =>
+    broken(rule).sort((a, b) => b.lastFoundAt - a.lastFoundAt),
+  );
+  const entry = entryOfSymptom(investigation, symptom);
+  const inEntry = entry && symptom && mistakeIn(investigation, entry, symptom, panic);
+  const inCall = entry && panic !== undefined ? panickingCall(investigation, entry, panic) : undefined;
+  const clueOf = (mistake: Mistake | undefined): Clue | undefined => mistake && evidence.clueOf(mistake);
+  return direct ?? clueOf(inEntry) ?? corruptions[0] ?? first ?? clueOf(inCall);
+}
+
+function mistakeIn(
+  { course }: Investigation,
+  entry: KernelEntry,
+  { kind }: Explanation,
+  panic: string | undefined,
+): Mistake | undefined {
+  if (kind === 'endless-loop') return course?.crashes.explainLoop(entry);
+  if (kind !== 'panic' && kind !== 'kernel-fault') return undefined;
+  return (
+    course?.faults.explainCrash(entry) ??
+    course?.crashes.explainCrash(entry, kind === 'panic' ? (panic ?? '') : undefined)
+  );
+}
+
+/** With nothing better known: the student's call that the library objected to. */
+function panickingCall(
+  { evidence: { text } }: Investigation,
+  entry: KernelEntry,
+  message: string,
+): Mistake | undefined {
+  const [call, mend] = [entry.openCalls.at(-1), hintFor(message)];
+  if (!call || !mend || !isLibrary(call.name) || call.name === 'panic') return undefined;
+  const details = text.sources(call.sources.slice(0, 2).flat()).map((fact) => `Its arguments come from this: ${fact}.`);
+  return {
+    rule: 'failed-call',
+    stack: [call.pc],
+    step: call.step,
+    summary: `${text.call(call)} makes the kernel panic.`,
+    mend,
+    details,
+  };
+}
+
+/** What more is known of a symptom whose cause was not found. */
+export function notesOn(investigation: Investigation, symptom: Explanation): string[] {
+  const { course, history, evidence } = investigation;
+  if (!course) return [];
+  if (symptom.kind === 'deadlock' || symptom.kind === 'asleep') return course.locks.describeHeld();
+  const { blame, spaces } = course.context;
+  const { text } = evidence;
+  const entry = entryOfSymptom(investigation, symptom) ?? history.of(symptom.threads[0]?.pid)?.entry;
+  if (!entry) return [];
+  const notes: string[] = [];
+  if (symptom.kind === 'kernel-fault') {
+    const call = entry.openCalls.at(-1);
+    const isInLibrary = call !== undefined && isLibrary(call.name);
+    if (isInLibrary) notes.push(`It happens inside ${text.call(call)} at ${text.line(call.pc)}.`);
+    const sources = isInLibrary ? call.sources[0] : entry.addressSources;
+    notes.push(
+      ...text
+        .sources(sources)
+        .map((fact) => `The ${isInLibrary ? 'first argument' : 'address'} comes from this: ${fact}.`),
+    );
+  }
+  if (entry.event.kind !== 'fault' || symptom.kind === 'wrong-result') return notes;
+  const address = Number(entry.event.address);
+  const mapping = spaces.withRoot(entry.root)?.at(address);
+  const decision = symptom.kind === 'user-fault' ? blame.lastDecision(entry, mapping) : undefined;
+  if (mapping)
+    notes.push(
+      blame.describeOrigin(mapping, entry.pid) +
+        (mapping.isLiveAt(address) ? '' : ' munmap has removed that part since.'),
+    );
+  else if (spaces.knowsAllMappings)
+    notes.push(`mmap never returned ${hexAddress(entry.event.address)} to this process or to its parent.`);
+  if (decision) notes.push(`The kernel's last test of that fault is at ${text.line(decision.pc)}.`);
+  return notes;
+}

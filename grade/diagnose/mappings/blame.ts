@@ -1,0 +1,256 @@
+// Goes from something that a kernel entry did wrong to the line that is to blame: a branch that gave up, a call that
+// was skipped, or an argument of readi or writei.
+import { PAGE_BYTES } from '../../../core/layout.js';
+import { hexAddress } from '../explanation-text.js';
+import { type CodeText, formatNumber, nameEntry } from '../replay/code-text.js';
+import { EXIT_FUNCTIONS, isRoutine } from '../replay/course-kernel.js';
+import type { Mistake } from '../replay/evidence.js';
+import type { Decision, KernelEntry, Source, Stack, Transfer } from '../replay/kernel-entry.js';
+import { type KernelObserver, pageOf } from '../replay/kernel-observer.js';
+import { leafAt } from '../replay/page-tables.js';
+import type { Mapping } from './mapping.js';
+import { type Records, readsRecord } from './records.js';
+
+/** The places of readi's and writei's arguments. */
+const Argument = { INODE: 0, OFFSET: 3, LENGTH: 4 } as const;
+
+export class Blame {
+  constructor(
+    private readonly observer: KernelObserver,
+    private readonly text: CodeText,
+    private readonly records: Records,
+  ) {}
+
+  /** The head of the first of these functions that the kernel has. */
+  headOf(...names: readonly string[]): Stack {
+    return names.flatMap((name) => this.observer.code.linesOf(name)[0]?.address ?? []).slice(0, 1);
+  }
+
+  /** The functions in which a solution does the work of an entry. */
+  handlersOf({ name, exit }: KernelEntry): readonly string[] {
+    if (exit) return EXIT_FUNCTIONS;
+    if (name === 'fork') return ['fork', 'kfork'];
+    return name === 'fault' ? ['usertrap'] : [`sys_${name}`];
+  }
+
+  /** The last branch before the kernel gave up that tested something about this request, and not about another mapping. */
+  lastDecision(entry: KernelEntry, mapping?: Mapping): Decision | undefined {
+    const decisions = entry.decisions.filter(({ step }) => step < entry.gaveUpAt);
+    const isTelling = (source: Source): boolean => {
+      if (source.kind === 'result') return !isRoutine(source.call.name) || source.call.name === 'argfd';
+      if (source.kind === 'register') return source.name === 'stval';
+      return source.kind === 'argument' || !/\.(killed|trapframe)$|^$/.test(this.nameOfRead(source.address, entry));
+    };
+    const isOfOthers = ({ sources }: Decision): boolean => {
+      const structName = mapping?.record?.structName;
+      const inRecord = (source: Source): boolean =>
+        source.kind === 'read' && this.observer.placesAround(source.address).some((it) => it.structName === structName);
+      return structName !== undefined && !readsRecord(sources, mapping?.record) && sources.some(inRecord);
+    };
+    return decisions.findLast((decision) => decision.sources.some(isTelling) && !isOfOthers(decision));
+  }
+
+  describeDecision({ operands: [first, second], sources }: Decision): string[] {
+    const facts = this.text.sources(sources).map((fact) => `It depends on this: ${fact}.`);
+    return facts.length > 0 ? facts : [`It compares ${formatNumber(first)} with ${formatNumber(second)}.`];
+  }
+
+  /** For a request that was sound, and that the kernel turned down. `refusal` says what it did. */
+  refused(entry: KernelEntry, mapping: Mapping | undefined, refusal: string): Mistake {
+    const { records } = this;
+    const decision = this.lastDecision(entry, mapping);
+    if (mapping) {
+      const lost = this.lostInFork(mapping);
+      const inRecord =
+        lost ??
+        records.suspect(entry, mapping, decision?.sources) ??
+        records.outOfStep(entry, mapping, ['inUse', 'file', 'address', 'length', 'end']);
+      if (inRecord) return inRecord;
+    }
+    const tested = entry.transfers.find(({ call }) =>
+      decision?.sources.some((it) => it.kind === 'result' && it.call === call),
+    );
+    const failed = tested && this.failedTransfer(entry, mapping, tested);
+    if (failed) return failed;
+    const isShortRead = tested?.name === 'readi' && (tested.result ?? 0) < tested.length;
+    return {
+      rule: 'request-refused',
+      stack: decision ? [decision.pc] : this.headOf(...this.handlersOf(entry)),
+      step: decision?.step,
+      summary: decision
+        ? `this is the last test before ${refusal}.`
+        : `${refusal}, and tests nothing about the request first.`,
+      mend: isShortRead
+        ? 'readi returns less than was asked for at the end of the file. That is not an error: the rest of the page stays zero.'
+        : 'The request is sound, so check this condition and the values that it uses.',
+      details: [...(decision ? this.describeDecision(decision) : []), ...(mapping ? records.show(mapping) : [])],
+      isVague: !decision,
+    };
+  }
+
+  lostInFork(mapping: Mapping): Mistake | undefined {
+    const fork = mapping.inherited?.fork;
+    if (!fork || !this.records.isLostInFork(mapping)) return undefined;
+    const decision = fork.decisions.findLast(({ sources }) => readsRecord(sources, mapping.inherited?.from.record));
+    return {
+      rule: 'not-inherited',
+      stack: decision ? [decision.pc] : this.headOf('fork', 'kfork'),
+      step: decision?.step ?? fork.step,
+      summary: `fork does not copy the mapping at ${hexAddress(mapping.start)} to the child. mmap returned it to the parent, process ${fork.pid}.`,
+      mend: "In fork, copy each of the parent's mappings to the child, and call filedup on its file.",
+      details: decision ? this.describeDecision(decision) : [],
+    };
+  }
+
+  /** Why an entry did not call one of some functions: it has no such call, or a test led round it. */
+  skipped(
+    entry: KernelEntry,
+    mapping: Mapping,
+    callees: readonly string[],
+  ): Pick<Mistake, 'stack' | 'details' | 'step'> {
+    const { observer, text } = this;
+    const handlers = this.handlersOf(entry);
+    const owners = observer.code.reachableFrom(handlers);
+    const sites = observer.code.where(({ owner, callee }) => owners.has(owner) && callees.includes(callee ?? ''));
+    if (sites.length === 0) {
+      const details = [`Nothing in it, or in what it calls, calls ${callees.join(' or ')}.`];
+      return { stack: this.headOf(...handlers), details };
+    }
+    const isPte = (source: Source): boolean => source.kind === 'read' && !text.variable(source.address);
+    const relevant = entry.decisions.filter(
+      ({ sources }) => readsRecord(sources, mapping.record) || sources.some(isPte),
+    );
+    const calls = sites.map(({ address }) => text.studentFrame([address]));
+    // The compiler moves code about, so the test that guards a call is sought by line and not by address.
+    const distanceTo = ({ pc }: Decision): number => {
+      const test = text.studentFrame([pc]);
+      const gaps = calls.map((call) =>
+        call?.function === test?.function ? (call?.line ?? 0) - (test?.line ?? 0) : -1,
+      );
+      return Math.min(...gaps.filter((gap) => gap >= 0));
+    };
+    const latest = [...new Map(relevant.map((decision) => [decision.pc, decision])).values()];
+    const [guard] = latest.sort((a, b) => distanceTo(a) - distanceTo(b) || b.step - a.step);
+    const site = `The call at ${text.line(sites[0].address)} was not made for it`;
+    if (!guard) return { stack: [sites[0].address], details: [`${site}.`] };
+    const details = [`${site}; this is the nearest test before that call.`, ...this.describeDecision(guard)];
+    return { stack: [guard.pc], details, step: guard.step };
+  }
+
+  /** A readi or writei whose buffer is not where its flag says, or is no longer mapped. */
+  failedTransfer(entry: KernelEntry, mapping: Mapping | undefined, transfer: Transfer): Mistake | undefined {
+    const { name, isUser, buffer, result, length } = transfer;
+    if (result !== undefined && (name === 'readi' ? result >= 0 : result === length)) return undefined;
+    const { ram } = this.observer.machine;
+    const isInRam = ram.locate(buffer, 1) >= 0 && !mapping?.isLiveAt(buffer);
+    const ignored = result !== undefined && !transfer.call?.isTested ? ' Its result is ignored.' : '';
+    const fails = result === undefined ? 'crashes' : 'fails';
+    if (isUser && isInRam) {
+      const problem = `${fails}: its second argument says that ${hexAddress(buffer)} is a user address, but it is the kernel's.${ignored}`;
+      return this.ofTransfer(
+        transfer,
+        'failed-call',
+        problem,
+        `Pass 0 as the second argument, and check what ${name} returns.`,
+      );
+    }
+    if (!isUser && buffer >= PAGE_BYTES && !isInRam) {
+      const problem = `${fails}: its second argument says that ${hexAddress(buffer)} is a kernel address, but it is the user's.`;
+      return this.ofTransfer(
+        transfer,
+        'failed-call',
+        problem,
+        'Pass 1 as the second argument, or pass the physical address of the page.',
+      );
+    }
+    const stop = buffer + Math.max(result ?? 0, 0);
+    if (result === undefined || !isUser) return undefined;
+    const wasResident = entry.calls.find(
+      ({ name: other, step, values: [, start, count] }) =>
+        other === 'uvmunmap' && step < transfer.step && stop >= start && stop < start + count * PAGE_BYTES,
+    );
+    if (wasResident) {
+      const problem = `fails: the page was unmapped just before, at ${this.text.line(wasResident.pc)}.${ignored}`;
+      return this.ofTransfer(transfer, 'failed-call', problem, 'Write the page back first, and unmap it afterwards.');
+    }
+    const isPastEnd = name === 'writei' && transfer.offset > this.observer.fieldOf('inode', transfer.inode, 'size');
+    if (isPastEnd || leafAt(ram, entry.root, pageOf(stop))?.physical) return undefined;
+    return this.ofTransfer(
+      transfer,
+      'failed-call',
+      `fails: no page is mapped at ${hexAddress(pageOf(stop))}.${ignored}`,
+      name === 'readi'
+        ? 'Map the page before reading into it, or read into its kernel address with 0 as the second argument.'
+        : 'Write back only the pages that are mapped. A page that was never touched has nothing to write.',
+    );
+  }
+
+  /** A readi or writei with the wrong inode, or with another offset than that of `address` in the mapping. */
+  misplacedTransfer(entry: KernelEntry, mapping: Mapping, transfer: Transfer, address: number): Mistake | undefined {
+    const { records, text } = this;
+    const sourcesOf = (index: number): readonly Source[] =>
+      transfer.call?.name === transfer.name ? transfer.call.sources[index] : [];
+    const details = (index: number): string[] =>
+      text.sources(sourcesOf(index)).map((fact) => `It comes from this: ${fact}.`);
+    if (transfer.inode !== mapping.inode) {
+      const problem = `uses the wrong file: the mapping at ${hexAddress(mapping.start)} is of ${text.value(mapping.inode)}.`;
+      const mend =
+        "Take the inode from this mapping's own file, which mmap must keep. A descriptor may be closed and used again.";
+      return (
+        records.suspect(entry, mapping) ??
+        this.ofTransfer(transfer, 'wrong-file', problem, mend, details(Argument.INODE))
+      );
+    }
+    const right = mapping.offsetOf(address);
+    if (transfer.offset === right) return undefined;
+    const focus = sourcesOf(Argument.OFFSET);
+    const cut = (mapping.live[0]?.start ?? mapping.start) - mapping.start;
+    const ignoresCut = cut > 0 && transfer.offset === right - cut;
+    const inRecord =
+      records.suspect(entry, mapping, focus) ??
+      (ignoresCut ? records.outOfStep(entry, mapping, ['offset']) : undefined);
+    if (inRecord) return inRecord;
+    let mend = "The offset is the mapping's offset in the file plus the page's distance from the start of the mapping.";
+    if (transfer.call && transfer.call.name !== transfer.name) {
+      mend = `${transfer.call.name} works at the file's own position, which has nothing to do with the mapping. Call ${transfer.name} with the page's offset.`;
+    } else if (ignoresCut) {
+      mend = `munmap has removed ${cut} bytes from the start of the mapping. When it moves the start, it must move the file offset too.`;
+    } else if (pageOf(transfer.offset) === pageOf(right))
+      mend = 'Round the address down with PGROUNDDOWN before working out the offset.';
+    const problem = `uses offset ${formatNumber(transfer.offset)}, but ${hexAddress(address)} belongs at offset ${right} of the file.`;
+    return this.ofTransfer(transfer, 'wrong-offset', problem, mend, details(Argument.OFFSET));
+  }
+
+  /** A readi or writei that stops too soon or goes too far. */
+  wrongLength(entry: KernelEntry, mapping: Mapping, transfer: Transfer, problem: string, mend: string): Mistake {
+    const { call } = transfer;
+    const sources = call?.sources[call.name === transfer.name ? Argument.LENGTH : 2] ?? [];
+    const details = this.text.sources(sources).map((fact) => `The length comes from this: ${fact}.`);
+    return (
+      this.records.suspect(entry, mapping, sources) ?? this.ofTransfer(transfer, 'wrong-length', problem, mend, details)
+    );
+  }
+
+  ofTransfer(
+    { call, name, stack, step }: Transfer,
+    rule: Mistake['rule'],
+    problem: string,
+    mend: string,
+    details: string[] = [],
+  ): Mistake {
+    return { rule, stack, step, summary: `${call ? this.text.outcome(call) : name} ${problem}`, mend, details };
+  }
+
+  /** Where mmap returned an address, for a detail. */
+  describeOrigin({ mmap, start, inherited }: Mapping, pid: number): string {
+    const whom = inherited ? `process ${mmap.pid}, from which fork made process ${pid}` : `process ${pid}`;
+    return `${nameEntry(mmap)} returned ${hexAddress(start)} to ${whom}.`;
+  }
+
+  /** A word of the trap frame has no name, and counts as routine. A page-table entry has none either, and does not. */
+  private nameOfRead(address: number, { slot }: KernelEntry): string {
+    const { observer } = this;
+    const trapFrame = observer.fieldOf('proc', observer.table.addressOf(slot), 'trapframe');
+    return pageOf(address) === trapFrame ? '' : (this.text.variable(address) ?? 'memory');
+  }
+}

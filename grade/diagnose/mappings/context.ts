@@ -1,0 +1,18 @@
+// What the checks of mmap, faults and munmap share.
+import type { Evidence } from '../replay/evidence.js';
+import type { KernelObserver } from '../replay/kernel-observer.js';
+import type { PageTableRules } from '../rules/page-table-rules.js';
+import type { AddressSpaces } from './address-spaces.js';
+import type { Blame } from './blame.js';
+import type { FileContents } from './file-contents.js';
+import type { Records } from './records.js';
+
+export interface MappingContext {
+  observer: KernelObserver;
+  evidence: Evidence;
+  pageTables: PageTableRules;
+  spaces: AddressSpaces;
+  files: FileContents;
+  records: Records;
+  blame: Blame;
+}

@@ -1,0 +1,90 @@
+// Finds a file that is closed for good while a mapping still needs it, and the call that should have kept it open.
+import { PAGE_BYTES } from '../../../core/layout.js';
+import { hexAddress } from '../explanation-text.js';
+import { nameEntry } from '../replay/code-text.js';
+import type { Mistake } from '../replay/evidence.js';
+import type { KernelEntry } from '../replay/kernel-entry.js';
+import { argumentIn } from '../replay/kernel-observer.js';
+import type { MappingContext } from './context.js';
+import { type Mapping, overlap, rangeOfUnmap } from './mapping.js';
+
+const MOST_DESCRIPTORS = 64;
+
+export function checkFileReferences(context: MappingContext): void {
+  const { observer, evidence, spaces, blame, records } = context;
+  /** By file: the first step at which it came to have fewer references than users. */
+  const shortfalls = new Map<number, Omit<Mistake, 'rule'>>();
+  const note = (file: number, shortfall: Omit<Mistake, 'rule'>): void => {
+    if (!shortfalls.has(file)) shortfalls.set(file, shortfall);
+  };
+  const referencesTaken = (entry: KernelEntry, file: number): number =>
+    entry.calls.filter(({ name, values }) => name === 'filedup' && values[0] === file).length +
+    entry.written.filter((at) => at === observer.placeIn('file', file, 'ref')?.address).length;
+
+  spaces.onMmap.add((mmap, mapping) => {
+    if (!mapping || !mmap.isTraced || referencesTaken(mmap, mapping.file) > 0) return;
+    note(mapping.file, {
+      stack: [records.fileWriteOf(mapping)?.pc ?? blame.headOf('sys_mmap')[0]],
+      step: mmap.step,
+      summary: 'mmap keeps the file, but does not call filedup on it.',
+      mend: "Call filedup in mmap, so that the file outlives the program's close.",
+    });
+  });
+
+  spaces.onFork.add((fork, child) => {
+    const copied = child.live.filter((mapping) => !records.isLostInFork(mapping));
+    for (const mapping of fork.isTraced ? copied : []) {
+      const { file } = mapping;
+      const descriptors = Array.from({ length: MOST_DESCRIPTORS }, (_, i) => spaces.fileAt(fork, i));
+      const users = [...descriptors, ...copied.map((other) => other.file)].filter((other) => other === file);
+      if (referencesTaken(fork, file) >= users.length) continue;
+      note(file, {
+        stack: [records.fileWriteOf(mapping)?.pc ?? blame.headOf('fork', 'kfork')[0]],
+        step: fork.step,
+        summary: `fork gives the child the mapping at ${hexAddress(mapping.start)}, but does not call filedup on its file.`,
+        mend: "Call filedup for each mapping that fork copies, since the child's munmap or exit closes the file.",
+      });
+    }
+  });
+
+  observer.onCall('fileclose', (hart) => {
+    const [file, entry] = [argumentIn(hart, 0), observer.entryOn(hart)];
+    if (!entry || spaces.living.size === 0) return;
+    const range = entry.name === 'munmap' ? rangeOfUnmap(entry) : undefined;
+    const isGoing = (pid: number, mapping: Mapping): boolean =>
+      pid === entry.pid &&
+      (range ? mapping.without(range).length === 0 : entry.exit !== undefined || entry.name === 'exec');
+    const users = [...spaces.living].flatMap(([pid, { live }]) => {
+      const isEnding = pid !== entry.pid && /^(munmap|exec)$/.test(observer.entryOf(pid)?.name ?? '');
+      if (isEnding || (pid !== entry.pid && observer.entryOf(pid)?.exit)) return [];
+      return live.filter((it) => it.file === file && !isGoing(pid, it) && needsFile(it) && !records.isLostInFork(it));
+    });
+    const trimmed =
+      range && spaces.of(entry)?.live.find((it) => it.file === file && overlap(it, range) && !isGoing(entry.pid, it));
+    const stack = observer.callersOn(hart);
+    if (trimmed) {
+      note(file, {
+        stack,
+        step: observer.machine.steps,
+        summary: `${nameEntry(entry)} closes the file, though part of the mapping at ${hexAddress(trimmed.start)} stays.`,
+        mend: 'Call fileclose only when the last page of the mapping goes.',
+      });
+    }
+    if (observer.fieldOf('file', file, 'ref') !== 1) return;
+    const shortfall = shortfalls.get(file) ?? {
+      stack,
+      summary: 'the file is closed more often than it was opened or duplicated.',
+      mend: 'Give each mapping one filedup, and one fileclose when its last page goes.',
+    };
+    shortfalls.delete(file);
+    if (users.length === 0) return;
+    const closing = `Its last reference goes in ${nameEntry(entry)} by process ${entry.pid}, while ${hexAddress(users[0].live[0].start)} is still mapped.`;
+    evidence.ruleBroken('file-closed-while-mapped', shortfall.stack, () => ({ ...shortfall, details: [closing] }));
+  });
+}
+
+/** A solution may keep the inode in place of the file, or read the whole of a private mapping at once. */
+function needsFile({ mmap, isShared, start, end }: Mapping): boolean {
+  const isAllRead = mmap.transfers.length >= (end - start) / PAGE_BYTES;
+  return !mmap.calls.some(({ name }) => name === 'idup' || name === 'filealloc') && (isShared || !isAllRead);
+}

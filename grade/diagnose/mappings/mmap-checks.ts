@@ -1,0 +1,106 @@
+// Checks what mmap returned, and that it read nothing in yet.
+import { hexAddress } from '../explanation-text.js';
+import { nameEntry } from '../replay/code-text.js';
+import { MapFlag, Prot } from '../replay/course-kernel.js';
+import type { Mistake } from '../replay/evidence.js';
+import type { KernelEntry } from '../replay/kernel-entry.js';
+import { leavesOf, PERMISSIONS } from '../replay/page-tables.js';
+import type { MappingContext } from './context.js';
+import { holds, type Mapping, overlap } from './mapping.js';
+
+/** The handout asks for this many mappings at once. */
+const MAPPINGS_REQUIRED = 16;
+/** A solution may well refuse a larger mapping. */
+const LARGEST_REQUIRED = 1 << 20;
+/** The trap frame and the trampoline lie above. */
+const USER_END = 2 ** 38 - 2 * 4096;
+
+export function checkMmaps(context: MappingContext): void {
+  const { observer, evidence, spaces, files, records, blame } = context;
+  /** By inode number: a mapping that was read in by mmap itself, and so will miss a later write. */
+  const eager = new Map<number, { mapping: Mapping; mistake: Mistake }>();
+
+  spaces.onMmap.add((mmap, mapping) => {
+    const file = spaces.fileAt(mmap, mmap.argument(4));
+    const changesFile = mmap.argument(3) === MapFlag.SHARED && (mmap.argument(2) & Prot.WRITE) !== 0;
+    const mustFail = changesFile && !observer.fieldOf('file', file, 'writable');
+    if (mapping) {
+      evidence.deviated(() =>
+        mustFail ? (records.suspectInMmap(mapping) ?? allowedWrites(context, mapping)) : badAddress(context, mapping),
+      );
+      const read = mmap.transfers.find(({ name }) => name === 'readi');
+      const problem = 'reads the file in mmap itself, so the mapping misses a later write to the file.';
+      const mend = 'In mmap, only record the mapping. Read each page when its first fault comes.';
+      if (read)
+        eager.set(files.numberOf(mapping.inode), {
+          mapping,
+          mistake: blame.ofTransfer(read, 'not-lazy', problem, mend),
+        });
+      return;
+    }
+    const isPlain = mmap.argument(0) === 0 && mmap.argument(5) === 0 && mmap.argument(1) <= LARGEST_REQUIRED;
+    const hasRoom = (spaces.of(mmap)?.live.length ?? 0) < MAPPINGS_REQUIRED;
+    if (mustFail || !isPlain || !hasRoom || !observer.fieldOf('file', file, 'readable')) return;
+    evidence.deviated(() => refusedMmap(context, mmap, file));
+  });
+
+  files.onTransfer.add((entry, { name }, inodeNumber) => {
+    const early = name === 'writei' && entry.name === 'write' ? eager.get(inodeNumber) : undefined;
+    if (early && spaces.of(entry)?.live.includes(early.mapping)) evidence.deviated(() => early.mistake);
+  });
+}
+
+function refusedMmap({ observer, blame }: MappingContext, mmap: KernelEntry, file: number): Mistake {
+  const mistake = blame.refused(mmap, undefined, `${nameEntry(mmap)} returns -1`);
+  const writable = observer.placeIn('file', file, 'writable')?.address;
+  const last = mmap.decisions.filter(({ step }) => step <= (mistake.step ?? 0)).slice(-3);
+  if (!last.some(({ sources }) => sources.some((it) => it.kind === 'read' && it.address === writable))) return mistake;
+  return {
+    ...mistake,
+    mend: 'The file must be open for writing only if the mapping has both PROT_WRITE and MAP_SHARED.',
+  };
+}
+
+function allowedWrites({ observer, blame }: MappingContext, { mmap, file }: Mapping): Mistake {
+  const writable = observer.placeIn('file', file, 'writable')?.address;
+  const test = mmap.decisions.find(({ sources }) =>
+    sources.some((it) => it.kind === 'read' && it.address === writable),
+  );
+  return {
+    rule: 'request-allowed',
+    stack: test ? [test.pc] : blame.headOf('sys_mmap'),
+    step: test?.step ?? mmap.step,
+    summary: `${nameEntry(mmap)} succeeds, but the file is not open for writing${test ? '' : '. The call never tests its field writable'}.`,
+    mend: 'Return -1 when the mapping has both PROT_WRITE and MAP_SHARED, and the file is not writable.',
+  };
+}
+
+function badAddress({ observer, spaces, records, blame }: MappingContext, mapping: Mapping): Mistake | undefined {
+  const { mmap, start, end } = mapping;
+  const space = spaces.of(mmap);
+  const other = space?.live.find(({ live }) => live.some((range) => overlap(range, mapping)));
+  const isProgram = (address: number): boolean => holds(mapping, address) && !space?.at(address);
+  const isEager = mmap.calls.some(({ name }) => name === 'kalloc' || name === 'uvmalloc');
+  let problem: string;
+  if (start < 0 || end > USER_END) problem = 'which is not within user memory';
+  else if (other) problem = `which overlaps the mapping at ${hexAddress(other.start)}`;
+  else if (
+    !isEager &&
+    leavesOf(observer.machine.ram, mmap.root).some((it) => it.flags & PERMISSIONS && isProgram(it.virtual))
+  ) {
+    problem = "where the program's own memory is";
+  } else return undefined;
+  const chosen = records.addressWriteOf(mapping);
+  const isCut = chosen && chosen.value !== start && (chosen.value | 0) === start;
+  const isOther = chosen && chosen.value !== start;
+  return {
+    rule: 'wrong-address',
+    stack: chosen && !isOther ? [chosen.pc] : blame.headOf('sys_mmap'),
+    step: chosen?.step ?? mmap.step,
+    summary: `${nameEntry(mmap)} returns ${hexAddress(BigInt.asUintN(64, BigInt(start)))}, ${problem}.`,
+    mend: isOther
+      ? `Return the address that mmap chose, ${hexAddress(chosen.value)}${isCut ? ', as a uint64: an int holds only half of it' : ''}.`
+      : 'Choose a range below TRAPFRAME that neither the program nor any other mapping uses.',
+    details: records.show(mapping),
+  };
+}

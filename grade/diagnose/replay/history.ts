@@ -1,0 +1,118 @@
+// Keeps what each process did lately, and notes the line at which a test gave up.
+import type { Machine } from '../../../core/machine.js';
+import { printable } from '../../host/one-line.js';
+import type { Frame, History } from '../explanation.js';
+import type { Survey } from '../survey.js';
+import type { TraceEvent } from '../trace/trace-event.js';
+import { formatEvent, joinByteCalls } from '../trace/trace-text.js';
+import type { Tracer } from '../trace/tracer.js';
+import { type CodeText, nameEntry } from './code-text.js';
+import { isRoutine } from './course-kernel.js';
+import type { KernelEntry } from './kernel-entry.js';
+
+interface ProcessHistory {
+  pid: number;
+  events: TraceEvent[];
+  /** The step at which it last wrote to the console. */
+  printedAt: number;
+  /** Its last mmap, munmap or fault. */
+  entry?: KernelEntry;
+}
+
+/** A process that printed something and then exited with a status other than 0. */
+export interface TestFailure {
+  pid: number;
+  program: string | undefined;
+  step: number;
+  backtrace: Frame[];
+  /** The test's own line, and not that of the helper that prints and exits. */
+  line: Frame | undefined;
+  history: ProcessHistory;
+}
+
+const EVENTS_KEPT = 20;
+const CALLS_SHOWN = 100;
+const FAILURE_HELPER = /^(_?exit|err|error|die|fatal|panic|_*assert\w*|fail\w*)$/;
+
+const isConsoleWrite = (event: TraceEvent): boolean =>
+  event.kind === 'call' && event.name === 'write' && (event.values[0] === 1n || event.values[0] === 2n);
+
+export class RecentHistory {
+  private failure: TestFailure | undefined;
+  /** By slot. */
+  private readonly processes: (ProcessHistory | undefined)[] = [];
+
+  constructor(
+    private readonly survey: Survey,
+    tracer: Tracer,
+  ) {
+    tracer.onEnter.add((event) => this.entered(survey.machine, event));
+  }
+
+  /** The first since the test last printed "OK". */
+  get testFailure(): TestFailure | undefined {
+    return this.failure && this.failure.step > this.survey.events.passedStep ? this.failure : undefined;
+  }
+
+  noteEntry(entry: KernelEntry): void {
+    const process = this.processes[entry.slot];
+    if (process && /^(mmap|munmap|fault)$/.test(entry.name ?? '')) process.entry = entry;
+  }
+
+  of(pid: number | undefined): ProcessHistory | undefined {
+    return this.processes.find((process) => process?.pid === pid);
+  }
+
+  /** `current` is the entry that the process is in, if that has gone wrong itself. */
+  static describe(
+    { pid, events, entry: last }: ProcessHistory,
+    text: CodeText,
+    current: KernelEntry | undefined,
+  ): History {
+    const systemCalls = events.map((event) => formatEvent(event));
+    const entry = current?.calls.length ? current : last;
+    const calls = (entry?.calls ?? [])
+      .filter(({ name, step }) => name && !isRoutine(name) && step <= (entry?.gaveUpAt ?? 0))
+      .slice(-CALLS_SHOWN);
+    if (!entry || calls.length === 0) return { pid, systemCalls, kernelCalls: [] };
+    const least = Math.min(...calls.map(({ depth }) => depth));
+    const kernelCalls = calls.map(
+      (call) => `${'  '.repeat(call.depth - least)}${text.outcome(call)}  at ${text.line(call.pc)}`,
+    );
+    return { pid, systemCalls, during: nameEntry(entry), kernelCalls };
+  }
+
+  private entered(machine: Machine, event: TraceEvent): void {
+    const { survey } = this;
+    const [slot, pid] = [survey.log.slotOn(event.hart), event.pid ?? 0];
+    let process = this.processes[slot];
+    if (process?.pid !== pid) {
+      process = { pid, events: [], printedAt: -1 };
+      this.processes[slot] = process;
+    }
+    if (isConsoleWrite(event)) {
+      process.printedAt = event.step;
+      return;
+    }
+    if (event.kind === 'call' && event.name === 'getpid') return;
+    const { events } = process;
+    // A test may read a file one byte at a time, which would push all else out.
+    const run = events.length > 1 ? joinByteCalls(events[events.length - 2], events[events.length - 1]) : undefined;
+    if (run) events.splice(-2, 2, run);
+    if (events.length > 2 && events.slice(-3, -1).every((it) => it.kind === 'call' && it.joined)) events.splice(-3, 1);
+    if (events.push(event) > EVENTS_KEPT) events.shift();
+    const isFailure = event.kind === 'call' && event.name === 'exit' && BigInt.asIntN(32, event.values[0]) !== 0n;
+    if (!isFailure || process.printedAt <= survey.events.passedStep || this.testFailure) return;
+    const { userBacktrace: backtrace } = survey.userSide(survey.events.trails[slot].call, event.program);
+    const line = backtrace.find((frame) => frame.function && !FAILURE_HELPER.test(frame.function));
+    const program = event.program && printable(event.program);
+    this.failure = {
+      pid,
+      program,
+      step: machine.steps,
+      backtrace,
+      line,
+      history: { ...process, events: events.slice(0, -1) },
+    };
+  }
+}

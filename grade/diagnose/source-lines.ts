@@ -1,0 +1,39 @@
+// Adds the text of the lines that an explanation names, from the checkout.
+import { realpathSync } from 'node:fs';
+import { join, sep } from 'node:path';
+import { readTextIfThere } from '../host/files.js';
+import { quoteLine } from '../host/one-line.js';
+import type { Explanation, Finding, Frame } from './explanation.js';
+
+const SOURCE_FILE = /\.[chS]$/;
+
+/** The file's name comes from the student's build, so it is read only if it is a source file inside the checkout. */
+function readSource(directory: string, file: string): string | undefined {
+  try {
+    const path = realpathSync(join(directory, file));
+    return SOURCE_FILE.test(path) && path.startsWith(realpathSync(directory) + sep) ? readTextIfThere(path) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function withSource(frame: Frame, directory: string): Frame {
+  const text =
+    frame.file && frame.line ? readSource(directory, frame.file)?.split('\n')[frame.line - 1]?.trim() : undefined;
+  return text ? { ...frame, source: quoteLine(text) } : frame;
+}
+
+export function quoteFinding(finding: Finding, directory: string): Finding {
+  return finding.location ? { ...finding, location: withSource(finding.location, directory) } : finding;
+}
+
+export function quoteExplanation(explanation: Explanation, directory: string): Explanation {
+  const { location, failingLine, cause, findings } = explanation;
+  return {
+    ...explanation,
+    ...(location && { location: withSource(location, directory) }),
+    ...(failingLine && { failingLine: withSource(failingLine, directory) }),
+    ...(cause && { cause: quoteFinding(cause, directory) }),
+    ...(findings && { findings: findings.map((finding) => quoteFinding(finding, directory)) }),
+  };
+}

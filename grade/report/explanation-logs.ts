@@ -1,0 +1,31 @@
+// Finishes a report's explanations where the checkout is at hand: quotes their lines, and writes each in full to a log.
+import { formatExplanation, formatFullExplanation } from '../diagnose/explanation-text.js';
+import { quoteExplanation, quoteFinding } from '../diagnose/source-lines.js';
+import type { Artifact } from '../run/artifact.js';
+import type { Graded, RunResult } from './report.js';
+
+export const EXPLANATION_SUFFIX = '.why';
+
+function quoteRun(run: RunResult, directory: string): RunResult {
+  const quoted = run.explanation && quoteExplanation(run.explanation, directory);
+  return {
+    ...run,
+    ...(quoted && { explanation: { ...quoted, text: formatExplanation(quoted) } }),
+    ...(run.findings && { findings: run.findings.map((finding) => quoteFinding(finding, directory)) }),
+  };
+}
+
+/** `logName` gives the name of a boot's console log. */
+export function withExplanationLogs(
+  { report, artifacts }: Graded,
+  directory: string,
+  logName: (run: RunResult) => string,
+): Graded {
+  const runs = report.runs.map((run) => quoteRun(run, directory));
+  const logs = runs.flatMap((run): Artifact[] => {
+    const full = run.explanation && formatFullExplanation(run.explanation);
+    if (!full || full === run.explanation?.text) return [];
+    return [{ kind: 'console', name: logName(run) + EXPLANATION_SUFFIX, bytes: Buffer.from(`${full}\n`) }];
+  });
+  return { report: { ...report, runs }, artifacts: [...artifacts, ...logs] };
+}
