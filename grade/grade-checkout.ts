@@ -9,11 +9,19 @@ import type { CommandRunner } from './checkout/command-runner.js';
 import { withDiskAside } from './checkout/keep-disk.js';
 import { staleBuildWarnings } from './checkout/stale-build.js';
 import { loadSystem } from './checkout/system.js';
-import { bootThreads, buildFailureReport, checkedFiles, type GradeSystemOptions, gradeSystem } from './grade-system.js';
+import {
+  artifactName,
+  bootThreads,
+  buildFailureReport,
+  checkedFiles,
+  type GradeSystemOptions,
+  gradeSystem,
+} from './grade-system.js';
 import { readTextIfThere } from './host/files.js';
+import { withExplanationLogs } from './report/explanation-logs.js';
 import type { GradeListener } from './report/grade-events.js';
 import { BUILD_LOG, keepArtifacts } from './report/keep-artifacts.js';
-import type { Graded, Report } from './report/report.js';
+import type { Graded, Report, RunResult } from './report/report.js';
 import { annotate } from './rubric/annotate.js';
 import { builtInRubric } from './rubric/built-in.js';
 import { selectTests } from './rubric/choose.js';
@@ -121,7 +129,9 @@ export async function gradeCheckout(found: Checkout, given: GradeOptions = {}): 
   onEvent({ type: 'started', subject: describeCheckout(found) });
   const checkout = await askMake(found, { ...given, note: (text) => onEvent({ type: 'note', text }) });
   const rubric = given.rubric ?? builtInRubric(checkout);
-  const keep = ({ report, artifacts }: Graded): Report => {
+  const keep = (graded: Graded): Report => {
+    const logName = (run: RunResult): string => artifactName(run, (given.seeds ?? 1) > 1);
+    const { report, artifacts } = withExplanationLogs(graded, checkout.directory, logName);
     const folder = given.logs ?? (checkout.bundled ? undefined : checkout.directory);
     const files = keepArtifacts(artifacts, folder, (text) => onEvent({ type: 'note', text }));
     const seconds = Math.round(performance.now() - start) / 1000;

@@ -105,7 +105,7 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
     const start = performance.now();
     emit({ type: 'run-started', run: run.name, seed });
     const booted = await bootThreads.run(
-      { system, run, tests, seed, staffPrograms: options.staffPrograms },
+      { system, run, tests, seed, deep: options.deep, staffPrograms: options.staffPrograms },
       {
         backstopSeconds,
         signal,

@@ -28,6 +28,10 @@ export class PackedPages {
     return this.images[page] !== undefined;
   }
 
+  hasFrame(page: number): boolean {
+    return this.borrowers.includes(page);
+  }
+
   /** Undefined for a page that is unpacked. It is out of date while the page has a frame. */
   imageOf(page: number): PageImage | undefined {
     return this.images[page];

@@ -23,6 +23,16 @@ const STRING_HEADER_BYTES = 24;
 export const bytesOfImage = (image: PageImage): number =>
   typeof image === 'string' ? 2 * image.length + STRING_HEADER_BYTES : image.length + TYPED_ARRAY_OVERHEAD_BYTES;
 
+/** The first 64 bits of a listed page, as a number. */
+export function firstWordOf(listing: string): number {
+  const isListed = listing.charCodeAt(1) === 0;
+  let word = 0;
+  for (let unit = 3; unit >= 0; unit--) {
+    word = word * 0x1_0000 + (isListed ? listing.charCodeAt(2 + unit) : listing.charCodeAt(0) * 0x0101);
+  }
+  return word;
+}
+
 /** Takes a page's offset, writes its listing, and returns the listing's size in bytes. It gives up once that is too long. */
 function createLister(memory: WebAssembly.Memory): WasmFunction {
   const [PAGE, OFFSET, SIZE, FILLER, WORD] = [0, 1, 2, 3, 4];

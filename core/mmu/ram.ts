@@ -1,6 +1,6 @@
-import { offsetOfPage, PAGE_SHIFT, pageAt, RAM_AT, RAM_BASE } from '../layout.js';
+import { offsetOfPage, PAGE_BYTES, PAGE_SHIFT, pageAt, RAM_AT, RAM_BASE } from '../layout.js';
 import { PackedPages } from './packed-pages.js';
-import { type PageImage, PageImager, ZERO_PAGE } from './page-images.js';
+import { firstWordOf, type PageImage, PageImager, ZERO_PAGE } from './page-images.js';
 
 const WASM_PAGE_BYTES = 0x10000;
 
@@ -44,6 +44,15 @@ export class Ram {
   /** Like `locate`, but a page that is packed stays so. */
   placeOf(address: number, length: number): number {
     return address >= RAM_BASE && address + length <= RAM_BASE + this.size ? (address - RAM_BASE + RAM_AT) | 0 : -1;
+  }
+
+  /** The 64 bits at an aligned address in RAM, as a number. Reading the start of a packed page leaves it packed. */
+  peekWord(address: number): number {
+    const page = pageAt(this.placeOf(address, 8));
+    const image = address % PAGE_BYTES === 0 && !this.packed.hasFrame(page) && this.packed.imageOf(page);
+    if (typeof image === 'string') return firstWordOf(image);
+    const at = this.locate(address, 8);
+    return this.view.getUint32(at, true) + this.view.getUint32(at + 4, true) * 2 ** 32;
   }
 
   /** Copies only the pages written since the last save or restore. */

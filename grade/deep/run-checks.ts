@@ -47,7 +47,7 @@ function judge(outcome: Outcome, session: ShellSession): CheckVerdict {
   const { verdict, step, saw } = readTranscript(outcome.output);
   const hung = outcome.ending !== 'prompt';
   if (verdict === 'pass' && !hung) return { status: 'pass', saw: 'what was expected' };
-  const explanation = session.explain();
+  const explanation = session.explain({ failed: true });
   const during = step ? ` while ${step}` : '';
   // The first thing to go wrong comes first, though the kernel may go on to crash as the process exits.
   const stop = hung && describeStop(outcome, explanation);

@@ -8,6 +8,7 @@ import { readEntries } from '../../core/elf/dwarf/entries.js';
 import { readInlinedCalls } from '../../core/elf/dwarf/inlined-calls.js';
 import { LineTable, type SourceLine } from '../../core/elf/dwarf/lines.js';
 import type { Sections } from '../../core/elf/dwarf/reader.js';
+import { readSignatures, type Signature } from '../../core/elf/dwarf/signatures.js';
 import { type Place, readVariables } from '../../core/elf/dwarf/variables.js';
 import { type ElfSymbol, readSections, readSymbols, type Section, symbolAt } from '../../core/elf/symbols.js';
 import { decode, isCompressed } from '../../core/isa/decode.js';
@@ -53,6 +54,7 @@ export class Program {
     return new CallFrames(this.section, Number(ehFrame?.address ?? 0));
   });
   private readonly inlinedCalls = lazy(() => readInlinedCalls(this.entries(), this.lines()));
+  private readonly signatures = lazy(() => readSignatures(this.entries()));
   readonly variables: () => readonly Place[] = lazy(() => readVariables(this.entries()));
 
   private constructor(file: Uint8Array) {
@@ -84,6 +86,10 @@ export class Program {
     return hasVariables
       ? undefined
       : 'has lines but no variables in its debug info. Build it with -ggdb, without -g1 or -gsplit-dwarf';
+  }
+
+  signatureOf(name: string): Signature | undefined {
+    return this.signatures().get(name);
   }
 
   symbolNamed(name: string): ElfSymbol | undefined {

@@ -9,7 +9,7 @@ export const BUILD_LOG = 'xv6.out.make';
 
 /** The start that the names of a boot's logs and recordings share, whatever the seed. */
 const stemOf = (name: string): string =>
-  /^(xv6\.out\.[\w-]+)(\.seed-\d+|(\.[\w-]+)?\.replay)?$/.exec(name)?.[1] ?? name;
+  /^(xv6\.out\.[\w-]+)(\.seed-\d+|(\.[\w-]+)?\.(replay|why))?$/.exec(name)?.[1] ?? name;
 
 function writeInto(folder: string, artifacts: readonly Artifact[]): KeptFile[] {
   // An earlier failure's recording or build log must not pass for this run's.

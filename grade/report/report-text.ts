@@ -1,6 +1,7 @@
 // The parts of a report that are told in words, for the terminal and for Gradescope.
 
 import { formatDeepResults } from '../deep/deep-result-text.js';
+import { findingLines } from '../diagnose/explanation-text.js';
 import { describeEnding } from '../run/ending.js';
 import type { Report, RunResult } from './report.js';
 
@@ -17,6 +18,17 @@ export function describeFailedRun(run: RunResult): string {
 export function firstFailures({ runs }: Report): RunResult[] {
   const failed = runs.filter(({ passed }) => !passed);
   return failed.filter((run) => failed.find(({ name }) => name === run.name) === run);
+}
+
+/** The rules that were broken in boots that passed, each once. A failed boot's are in its explanation. */
+export function describeFindings({ runs }: Report): string[] {
+  const checked = runs.filter(({ passed, findings }) => passed && findings);
+  if (checked.length === 0) return [];
+  const byPlace = new Map(
+    checked.flatMap(({ findings = [] }) => findings).map((it) => [`${it.rule} ${it.location?.address}`, it]),
+  );
+  const paragraphs = [...byPlace.values()].map((finding) => findingLines(finding).join('\n'));
+  return [...paragraphs, `Broken rules in the runs that passed: ${paragraphs.length || 'none'}`];
 }
 
 /** The failed deep checks in full, and a count of the rest. */

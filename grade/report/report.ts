@@ -2,7 +2,7 @@
 
 import { z } from 'zod';
 import { deepResultSchema } from '../deep/deep-result.js';
-import { explanationSchema } from '../diagnose/explanation.js';
+import { explanationSchema, findingSchema } from '../diagnose/explanation.js';
 import type { Artifact } from '../run/artifact.js';
 import { ENDINGS } from '../run/ending.js';
 
@@ -45,6 +45,8 @@ const runSchema = z.object({
   lastLines: z.string().optional(),
   /** Why it went wrong: `text` for people, beside the same facts as data. */
   explanation: explanationSchema.extend({ text: z.string() }).optional(),
+  /** The rules that the kernel broke. They are looked for in a failed boot, and with `deep` in any. They cost no points. */
+  findings: z.array(findingSchema).optional(),
   /** Why lines on the console did not count: the staff's test program was not seen to write them. */
   forgery: z.string().optional(),
   show,

@@ -79,7 +79,9 @@ export async function runBoot(
   const { messages, forgery } = await boot.judge();
   const failed = tests.find((_, index) => messages[index] !== undefined);
   const reason = outcome.reason && quoteLine(outcome.reason);
-  const explanation = failed && tryToExplain(() => explainSetup(lines, system) ?? session.explain(), notices);
+  const explanation =
+    failed && tryToExplain(() => explainSetup(lines, system) ?? session.explain({ failed: true }), notices);
+  const findings = failed ? explanation?.findings : job.deep ? session.findings() : undefined;
   const result: RunResult = {
     name: run.name,
     seed,
@@ -90,6 +92,7 @@ export async function runBoot(
     consoleSha256: digest(console),
     ...(failed && { lastLines: lastLinesOf(console) }),
     ...(explanation && { explanation }),
+    ...(findings && { findings }),
     ...(forgery && { forgery }),
   };
   const summary = outcome.ending === 'prompt' ? `${failed?.name} failed` : `${run.name} ${describeEnding(result)}`;

@@ -12,6 +12,8 @@ export interface BootJob {
   run: RubricRun;
   tests: RubricTest[];
   seed: number;
+  /** Looks for broken rules even if every test passes. */
+  deep?: boolean;
   /** Those of the staff's programs that the run's commands name are used. */
   staffPrograms?: readonly StaffProgram[];
 }

@@ -5,9 +5,9 @@ import { UserError } from '../../core/errors.js';
 import { Listeners } from '../../core/listeners.js';
 import type { Machine, Snapshot, Stop } from '../../core/machine.js';
 import { createMachine, diskImages, type MachineChoices, type System } from '../checkout/system.js';
-import { Diagnoser, type DiagnoserState } from '../diagnose/diagnoser.js';
-import type { Explanation } from '../diagnose/explanation.js';
-import { formatExplanation } from '../diagnose/explanation-text.js';
+import { Diagnoser, type DiagnoserState, type RunEnd } from '../diagnose/diagnoser.js';
+import type { Explanation, Finding } from '../diagnose/explanation.js';
+import { formatFullExplanation } from '../diagnose/explanation-text.js';
 import type { Ending, Verdict } from './ending.js';
 import { Exchange } from './exchange.js';
 import { BOOT_LIMITS, DEFAULT_LIMITS, type Limits, limitReached } from './limits.js';
@@ -87,15 +87,20 @@ export class ShellSession {
   }
 
   /** What went wrong lately, if the machine shows anything. A process that was killed counts, though the prompt is back. */
-  explain(): Explanation | undefined {
-    return this.diagnoser.explain({ hung: this.lastEnding !== 'prompt' && this.lastEnding !== 'exit' });
+  explain({ failed }: Pick<RunEnd, 'failed'> = {}): Explanation | undefined {
+    return this.diagnoser.explain({ hung: this.lastEnding !== 'prompt' && this.lastEnding !== 'exit', failed });
+  }
+
+  /** The rules that the kernel has broken so far. It takes as long again as the run did, or longer. */
+  findings(): Finding[] {
+    return this.diagnoser.findings();
   }
 
   /** A recording of all so far. `summary` says in a line what went wrong, if anything did. */
   record(summary?: string, explanation?: Explanation): Uint8Array {
     if (summary === undefined) return this.recorder.serialise();
     const at = explanation?.step ?? this.failureStep();
-    return this.recorder.serialise({ at, summary, explanation: explanation && formatExplanation(explanation) });
+    return this.recorder.serialise({ at, summary, explanation: explanation && formatFullExplanation(explanation) });
   }
 
   save(): ShellSessionSnapshot {

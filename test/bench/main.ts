@@ -7,6 +7,7 @@ import { Command, Option } from 'commander';
 import { classPage, redisMemory } from './class-page.js';
 import { cliffs } from './cliffs.js';
 import { boot, breakpoint, compute, harts, idle, longRun, usertests } from './emulator.js';
+import { explain } from './explain.js';
 import { coordinator, deep, reverse, terminal, throughput } from './features.js';
 import { grade } from './grading.js';
 import { kalloctest } from './lock-lab.js';
@@ -26,6 +27,7 @@ const PARTS = {
   terminal,
   reverse,
   deep,
+  explain,
   grade,
   throughput,
   coordinator,

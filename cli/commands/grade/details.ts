@@ -2,15 +2,27 @@
 import { basename, dirname } from 'node:path';
 import { deepRecordingName } from '../../../grade/deep/deep-result.js';
 import { artifactName } from '../../../grade/grade-system.js';
+import { EXPLANATION_SUFFIX } from '../../../grade/report/explanation-logs.js';
 import type { Report, RunResult } from '../../../grade/report/report.js';
-import { describeDeepChecks, describeFailedRun, firstFailures, indent } from '../../../grade/report/report-text.js';
+import {
+  describeDeepChecks,
+  describeFailedRun,
+  describeFindings,
+  firstFailures,
+  indent,
+} from '../../../grade/report/report-text.js';
 import { nextStep, showPath } from '../../host/show-path.js';
 
 function filesOf(report: Report, run: RunResult): string[] {
   const name = artifactName(run, new Set(report.runs.map(({ seed }) => seed)).size > 1);
   const path = report.host?.files.find((file) => basename(file.path) === name)?.path;
   if (!path) return [];
-  const files = [`Console log: ${showPath(path)}`, `Play it again: xv6lab replay ${showPath(`${path}.replay`)}`];
+  const why = report.host?.files.filter((file) => file.path === path + EXPLANATION_SUFFIX) ?? [];
+  const files = [
+    ...why.map((file) => `The whole explanation: ${showPath(file.path)}`),
+    `Console log: ${showPath(path)}`,
+    `Play it again: xv6lab replay ${showPath(`${path}.replay`)}`,
+  ];
   // gdb has nothing to add about a program or a system call that is missing.
   return run.explanation?.kind === 'setup' ? files : [...files, nextStep(`${path}.replay`)];
 }
@@ -32,7 +44,13 @@ export function failureMessages({ tests }: Report): string[] {
 export function reportDetails(report: Report): string[] {
   const runs = firstFailures(report).map((run) => [describeFailedRun(run), ...filesOf(report, run)].join('\n  '));
   const flags = report.flags?.map((flag) => `Flagged: ${flag}`).join('\n');
-  return [...runs, ...describeDeepChecks(report), ...nextDeepStep(report), ...(flags ? [flags] : [])];
+  return [
+    ...runs,
+    ...describeFindings(report),
+    ...describeDeepChecks(report),
+    ...nextDeepStep(report),
+    ...(flags ? [flags] : []),
+  ];
 }
 
 export function whereLogsAre({ host }: Report): string | undefined {

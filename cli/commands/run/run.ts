@@ -5,6 +5,7 @@ import type { Checkout } from '../../../grade/checkout/checkout.js';
 import { loadSystem, type System } from '../../../grade/checkout/system.js';
 import type { Explanation } from '../../../grade/diagnose/explanation.js';
 import { formatExplanation } from '../../../grade/diagnose/explanation-text.js';
+import { quoteExplanation } from '../../../grade/diagnose/source-lines.js';
 import { TraceLog } from '../../../grade/diagnose/trace/trace-log.js';
 import { readUserFile, writeUserFile } from '../../../grade/host/files.js';
 import { plainText } from '../../../grade/host/terminal-filter.js';
@@ -109,7 +110,9 @@ class CommandRun {
     const summary = plainText(`${doing} ${atPrompt ? 'ran into a fault' : describeEnding(outcome)}`);
     this.failure = { summary, explanation };
     await printer.finish();
-    tell(summary + (explanation ? `\n\n${formatExplanation(explanation)}` : ''));
+    tell(
+      summary + (explanation ? `\n\n${formatExplanation(quoteExplanation(explanation, this.checkout.directory))}` : ''),
+    );
     return atPrompt;
   }
 }
