@@ -11,6 +11,9 @@ const LOCK_RETRY_MS = 50;
 
 /** A raw disk image. Writes reach the file before the guest hears that they are done, so they survive SIGKILL. */
 export class FileDisk implements Disk {
+  /** Called after each write has reached the file. */
+  onWritten: (() => void) | undefined;
+
   private constructor(
     private readonly descriptor: number,
     readonly size: number,
@@ -58,6 +61,7 @@ export class FileDisk implements Disk {
     for (let done = 0; done < bytes.length; ) {
       done += writeSync(this.descriptor, bytes, done, bytes.length - done, offset + done);
     }
+    this.onWritten?.();
   }
 
   flush(): void {

@@ -21,8 +21,9 @@ function readKernel(path: string): Uint8Array {
   }
 }
 
-async function openDrive({ file, readOnly, snapshot }: Drive): Promise<Disk> {
+async function openDrive({ file, readOnly, snapshot }: Drive, onWritten: () => void): Promise<Disk> {
   const disk = await FileDisk.open(file, readOnly || snapshot);
+  disk.onWritten = onWritten;
   return snapshot && !readOnly ? new OverlayDisk(disk) : new RewindableDisk(disk);
 }
 
@@ -33,14 +34,15 @@ function rtcEpochOf({ rtcBase }: CommandLine, pace: Pace): number | undefined {
   return pace === 'wall' ? now.getTime() / 1000 - (rtcBase ? 60 * now.getTimezoneOffset() : 0) : undefined;
 }
 
-export async function buildMachine(line: CommandLine, pace: Pace): Promise<Machine> {
+/** `onWritten` is called after each write to a disk's file. */
+export async function buildMachine(line: CommandLine, pace: Pace, onWritten: () => void): Promise<Machine> {
   if (line.kernel === undefined) throw new UserError('no kernel is given; add -kernel FILE, or see -help');
   if (!line.biosIsNone) throw new UserError('xv6lab has no firmware; add -bios none');
   const kernel = readKernel(line.kernel);
   const networkCard = networkOf(line)?.card;
   if (networkCard && line.board !== 'virt') throw new UserError('only the virt board has a place for the e1000');
   const disks: (Disk | undefined)[] = [];
-  for (const id of line.slots) disks.push(id === undefined ? undefined : await openDrive(driveNamed(line, id)));
+  for (const id of line.slots) disks.push(id === undefined ? undefined : await openDrive(driveNamed(line, id), onWritten));
   const { board, harts, ramBytes, legacyVirtio, seed, translation } = line;
   return new Machine({
     ...{ board, kernel, disks, harts, ramBytes, legacyVirtio, networkCard, seed, translation, pace },

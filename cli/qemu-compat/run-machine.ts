@@ -16,6 +16,7 @@ import { buildMachine } from './build-machine.js';
 import { parseGdbFlag } from './gdb-flag.js';
 import type { ScriptClock } from './script-clock.js';
 import { logItems, reportEndlessTraps } from './traps.js';
+import { WritePacer } from './write-pacer.js';
 
 /** How long output that nobody reads may delay quitting. */
 const FLUSH_GRACE_MS = 500;
@@ -58,7 +59,9 @@ function keyRouter(line: CommandLine, monitor: Monitor, output: ConsoleOutput): 
 export async function runMachine(line: CommandLine): Promise<void> {
   tuneEngine();
   const endpoints = line.gdb.map(parseGdbFlag);
-  const machine = await buildMachine(line, process.stdin.isTTY && !line.neverSleeps ? 'wall' : 'virtual');
+  const pacer = new WritePacer();
+  const pace = process.stdin.isTTY && !line.neverSleeps ? 'wall' : 'virtual';
+  const machine = await buildMachine(line, pace, () => pacer.afterWrite());
   const runner = new Runner(machine, nodeLoop);
   const gdb = new GdbServer(runner, { quit: () => quit(0) });
   const output = new ConsoleOutput(runner, consoleStream(line), gdb.onOutput);
@@ -116,6 +119,8 @@ export async function runMachine(line: CommandLine): Promise<void> {
     if (ctrlCQuits && typed.includes(CTRL_C)) quit(0);
     const bytes = route(typed);
     if (!hasRoom || bytes.length === 0) return;
+    // A grade script drives the machine through gdb, and waits for output and not for the clock.
+    if (!process.stdin.isTTY && endpoints.length === 0) pacer.noteTyping();
     if (script) script.type(bytes);
     else type(bytes);
   });
