@@ -7,6 +7,7 @@ import { UserError } from '../../core/errors.js';
 import { Machine } from '../../core/machine.js';
 import { type Pace, withDefaults } from '../../core/machine-options.js';
 import { RewindableDisk } from '../../gdbstub/history/rewindable-disk.js';
+import { rtcEpochOf } from '../../grade/checkout/devices.js';
 import type { CommandLine, Drive } from '../../grade/checkout/qemu-options/command-line.js';
 import { driveNamed } from '../../grade/checkout/qemu-options/disk-flags.js';
 import { networkOf } from '../../grade/checkout/qemu-options/network-flags.js';
@@ -27,13 +28,6 @@ async function openDrive({ file, readOnly, snapshot }: Drive, onWritten: () => v
   return snapshot && !readOnly ? new OverlayDisk(disk) : new RewindableDisk(disk);
 }
 
-/** A scripted run starts at a fixed date, unless the command line names one. */
-function rtcEpochOf({ rtcBase }: CommandLine, pace: Pace): number | undefined {
-  if (typeof rtcBase === 'number') return rtcBase;
-  const now = new Date();
-  return pace === 'wall' ? now.getTime() / 1000 - (rtcBase ? 60 * now.getTimezoneOffset() : 0) : undefined;
-}
-
 /** `onWritten` is called after each write to a disk's file. */
 export async function buildMachine(line: CommandLine, pace: Pace, onWritten: () => void): Promise<Machine> {
   if (line.kernel === undefined) throw new UserError('no kernel is given; add -kernel FILE, or see -help');
@@ -42,12 +36,13 @@ export async function buildMachine(line: CommandLine, pace: Pace, onWritten: () 
   const networkCard = networkOf(line)?.card;
   if (networkCard && line.board !== 'virt') throw new UserError('only the virt board has a place for the e1000');
   const disks: (Disk | undefined)[] = [];
-  for (const id of line.slots) disks.push(id === undefined ? undefined : await openDrive(driveNamed(line, id), onWritten));
+  for (const id of line.slots)
+    disks.push(id === undefined ? undefined : await openDrive(driveNamed(line, id), onWritten));
   const { board, harts, ramBytes, legacyVirtio, seed, translation } = line;
   return new Machine({
     ...{ board, kernel, disks, harts, ramBytes, legacyVirtio, networkCard, seed, translation, pace },
     kernelName: `the kernel ${JSON.stringify(line.kernel)}`,
-    rtcEpoch: rtcEpochOf(line, pace),
+    rtcEpoch: rtcEpochOf(line.rtcBase, pace),
     rebootPowersOff: line.noReboot,
   });
 }

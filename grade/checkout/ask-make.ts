@@ -113,7 +113,7 @@ export async function askMake(checkout: Checkout, options: AskMakeOptions): Prom
       network: network?.dump
         ? { ...network, dump: { ...network.dump, path: resolve(cwd, network.dump.path) } }
         : network,
-      rtcEpoch: typeof line.rtcBase === 'number' ? line.rtcBase : undefined,
+      rtcBase: line.rtcBase,
       rebootPowersOff: line.noReboot,
     },
   };

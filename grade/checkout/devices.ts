@@ -1,5 +1,5 @@
 // The devices that a checkout's Makefile gives its machine, as plain data.
-import type { NetworkCardOptions } from '../../core/machine-options.js';
+import type { NetworkCardOptions, Pace } from '../../core/machine-options.js';
 
 /** UDP datagrams that reach a port on the host's loopback address go on to the guest. */
 export interface PortForward {
@@ -19,13 +19,23 @@ export interface NetworkSettings {
   readonly dump?: { readonly path: string; readonly maxBytes: number };
 }
 
+/** QEMU's `-rtc base`: seconds since 1970, or the host's local time. Without one, the clock shows UTC. */
+export type RtcBase = number | 'localtime';
+
+/** The machine's `rtcEpoch`. A scripted run starts at the fixed default, unless a date is named. */
+export function rtcEpochOf(base: RtcBase | undefined, pace: Pace | undefined): number | undefined {
+  if (typeof base === 'number') return base;
+  const now = new Date();
+  return pace === 'wall' ? now.getTime() / 1000 - (base ? 60 * now.getTimezoneOffset() : 0) : undefined;
+}
+
 export interface CheckoutDevices {
   /** The virtio slot of the disk with xv6's file system. */
   readonly diskSlot: number;
   /** With absolute paths. */
   readonly otherDisks: readonly { readonly slot: number; readonly path: string; readonly scratch: boolean }[];
   readonly network?: NetworkSettings;
+  readonly rtcBase?: RtcBase;
   /** As in `MachineOptions`. */
-  readonly rtcEpoch?: number;
   readonly rebootPowersOff?: boolean;
 }

@@ -2,7 +2,7 @@
 import { VIRTIO_SLOTS } from '../../../core/boards/virt.js';
 import type { DeviceLogKind } from '../../../core/devices/device.js';
 import type { BoardName, NetworkCardOptions, TranslationMode } from '../../../core/machine-options.js';
-import type { NetworkSettings } from '../devices.js';
+import type { NetworkSettings, RtcBase } from '../devices.js';
 import { parseChoice } from './properties.js';
 
 export interface Drive {
@@ -33,8 +33,7 @@ export interface CommandLine {
   biosIsNone: boolean;
   harts: number;
   ramBytes: number;
-  /** Seconds since 1970, or the host's local time in place of UTC. */
-  rtcBase?: number | 'localtime';
+  rtcBase?: RtcBase;
   noReboot: boolean;
   noShutdown: boolean;
   /** Idle time is skipped, even on a terminal. */
