@@ -124,7 +124,8 @@ export class FailureWatch {
     const { machine, kernel, table } = this;
     if (machine.harts.some((hart) => machine.activityOf(hart) === 'spinning')) return false;
     // With no process table, a wait for a key looks like any other.
-    if (!table) return true;
+    // Nor can a wait for a packet be told from a hang.
+    if (!table || machine.options.networkCard) return true;
     return table
       .living()
       .some(({ waitsOn }) => CONSOLE_CHANNEL.test(symbolAt(kernel.symbols, BigInt(waitsOn))?.name ?? ''));

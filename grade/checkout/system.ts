@@ -5,7 +5,7 @@ import { Machine } from '../../core/machine.js';
 import type { MachineOptions } from '../../core/machine-options.js';
 import { readUserFile } from '../host/files.js';
 import type { Checkout } from './checkout.js';
-import type { CheckoutDevices } from './devices.js';
+import { type CheckoutDevices, rtcEpochOf } from './devices.js';
 
 /** A built xv6 and the machine that it wants. Plain data, which can go to a worker; the bytes are never changed. */
 export interface System {
@@ -55,7 +55,7 @@ export function createMachine(
     kernel: system.kernel,
     disks: diskImages(system).map((image) => image && new OverlayDisk(new MemoryDisk(image))),
     networkCard: system.devices?.network?.card,
-    rtcEpoch: system.devices?.rtcEpoch ?? (extra.pace === 'wall' ? Date.now() / 1000 : undefined),
+    rtcEpoch: rtcEpochOf(system.devices?.rtcBase, extra.pace),
     rebootPowersOff: system.devices?.rebootPowersOff,
     legacyVirtio: system.legacyVirtio,
     ramBytes: system.ramBytes,
