@@ -29,6 +29,8 @@ function causesOf(report: Report): string[] {
   if (report.buildError !== undefined) return ['the build failed'];
   const failed = report.tests.filter(({ status }) => status === 'failed');
   const ofRuns = firstFailures(report).map(({ name, ending, reason, explanation }) => {
+    // One mistake shows itself in many ways, so the rule that the kernel broke comes before the symptom.
+    if (explanation?.cause) return explanation.cause.rule.replaceAll('-', ' ');
     const kind = explanation?.kind.replaceAll('-', ' ');
     if (ending === 'panic' && reason) return withoutNumbers(kind && kind !== 'panic' ? `${reason} (${kind})` : reason);
     if (ending !== 'prompt') return `${name}: ${ending}${kind && kind !== ending ? ` (${kind})` : ''}`;
