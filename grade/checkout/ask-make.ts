@@ -30,13 +30,14 @@ const EMULATOR = 'xv6lab-emulator';
 const EMULATOR_COMMAND = new RegExp(`(?:${EMULATOR}|qemu-system-riscv64)["']?([ \\t].*-kernel .*)`);
 const MOST_NOTES = 8;
 
+type AttachedDisk = CheckoutDevices['otherDisks'][number];
 type DryRun = (...args: string[]) => Promise<CommandResult>;
 
 /** Undefined if make shows no such command. The build then says what is wrong with the Makefile. */
 async function emulatorArguments(dryRun: DryRun): Promise<string[] | undefined> {
   // With -o, make does not work out how to build these, which would take most of the time.
   const { output } = await dryRun('-k', '-o', 'kernel/kernel', '-o', 'fs.img', `QEMU=: ${EMULATOR}`, 'qemu');
-  const command = EMULATOR_COMMAND.exec(output.replace(/\\\r?\n/g, ''))?.[1];
+  const command = EMULATOR_COMMAND.exec(output.replace(/\\\r?\n/g, '').replaceAll('\r', ' '))?.[1];
   return command === undefined ? undefined : shellWords(command);
 }
 
@@ -51,14 +52,16 @@ function unlessRefused<Result>(read: () => Result, leaveOut: (error: UserError) 
   }
 }
 
-function disksOf(line: CommandLine, locate: (file: string) => string, leaveOut: (error: UserError) => void): Disk[] {
+function disksOf(
+  line: CommandLine,
+  locate: (file: string) => string,
+  leaveOut: (error: UserError) => void,
+): AttachedDisk[] {
   return line.slots.flatMap((id, slot) => {
     const drive = id === undefined ? undefined : unlessRefused(() => driveNamed(line, id), leaveOut);
     return drive ? [{ slot, path: locate(drive.file), scratch: drive.snapshot || drive.readOnly }] : [];
   });
 }
-
-type Disk = CheckoutDevices['otherDisks'][number];
 
 /**
  * The checkout, with the machine that make would give it. An option that xv6lab lacks is left out, with a note. If
@@ -91,7 +94,7 @@ export async function askMake(checkout: Checkout, options: AskMakeOptions): Prom
   const line = parseCommandLine(words, leaveOut);
   const disks = disksOf(line, locate, leaveOut);
   const main = disks.find(({ path }) => path === checkout.diskPath) ?? disks[0];
-  const otherDisks: Disk[] = [];
+  const otherDisks: AttachedDisk[] = [];
   for (const disk of disks.filter((other) => other !== main)) {
     const name = relative(cwd, disk.path);
     if (existsSync(disk.path) || (await dryRun('--', name)).exitCode === 0) otherDisks.push(disk);

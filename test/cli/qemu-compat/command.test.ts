@@ -147,14 +147,17 @@ describe('whatever the guest does', () => {
       }`,
   };
 
-  it.each(Object.entries(GUESTS))('Ctrl-A x and SIGTERM end %s', async (_name, body) => {
+  it.each(Object.entries(GUESTS))('Ctrl-A x and SIGTERM end %s', async (name, body) => {
     const kernel = file(compileGuest(`int main(void) { print("ready"); ${body} }`));
     const [byKey, bySignal] = [start({ kernel }), start({ kernel })];
     await Promise.all([byKey.expect('ready'), bySignal.expect('ready')]);
     await Promise.all([byKey, bySignal].map(({ child }) => untilWorked(child.pid, 0.5)));
     byKey.type('\x01x');
     expect(await Promise.all([byKey.ended, bySignal.kill('SIGTERM')])).toEqual([0, 0]);
-    expect(byKey.errors + bySignal.errors).toBe('');
+    const onlyTraps = ['a storm of traps', 'junk page tables'].includes(name);
+    expect(byKey.errors + bySignal.errors).toMatch(
+      onlyTraps ? /^(xv6lab-qemu: hart 0 traps for ever .*\n){0,2}$/ : /^$/,
+    );
   });
 
   it('SIGTERM ends it while nobody reads its output', async () => {

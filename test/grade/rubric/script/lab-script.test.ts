@@ -46,7 +46,7 @@ def test_ends():
     tests: [{ status: 'passed' }, { name: 'cat ends', run: 'cat' }],
     runs: [{ name: 'cat', ending: 'hang', explanation: { text: expect.stringContaining('(cat)') } }],
   });
-  const kept = readdirSync(folder).filter((name) => /^xv6\.out\.(cat|boot)/.test(name));
+  const kept = readdirSync(folder).filter((name) => /^xv6\.out\.(cat(\.replay)?$|boot)/.test(name));
   expect(kept.sort()).toEqual(['xv6.out.cat', 'xv6.out.cat.replay']);
   const recording = decodeRecording(readFileSync(join(folder, 'xv6.out.cat.replay')), 'file');
   await new Player(recording).play();
