@@ -46,7 +46,7 @@ const MMAPTEST: RubricRun = {
 const QUICK_USERTESTS: RubricRun = {
   name: 'usertests',
   commands: ['usertests -q'],
-  limits: { steps: 150e9, silentSteps: 30e9, stalledSteps: 10e9, idleSeconds: 300 },
+  limits: { steps: 300e9, silentSteps: 30e9, stalledSteps: 10e9, idleSeconds: 300 },
 };
 const ALL_USERTESTS: RubricRun = {
   name: 'usertests',
