@@ -23,6 +23,8 @@ export interface FailureWatchOptions {
   notify: Notify;
   /** Gets each failure once. `summary` says in a few words what happened. */
   onFailure(summary: string, explanation: Explanation): void;
+  /** Stops a machine that prints for ever, which would push the explanation off the screen. */
+  pause(): void;
 }
 
 const NEWLINE = 10;
@@ -32,6 +34,8 @@ const STALLED_STEPS = 2e9;
 const STALLED_SECONDS = 3;
 /** The variable that a reader of the console sleeps on, in the course's kernel and in ours. */
 const CONSOLE_CHANNEL = /^(cons|readers$)/;
+/** So many lines between two checks of a stuck machine come from a loop. */
+const FLOOD_LINES = 50;
 const PROMPT = '$ ';
 const CRASHES: readonly Explanation['kind'][] = ['panic', 'kernel-fault', 'double-free'];
 
@@ -74,14 +78,19 @@ export class FailureWatch {
 
   /** Call it a few times a second, between runs of the machine. */
   check(): void {
+    const isFlooding = this.isBusy && this.lines.length >= FLOOD_LINES;
     this.explainNewLines();
     if (this.line.includes(PROMPT) && this.kills?.take()) this.explainKill();
     const isStuck = this.diagnoser.isStuck();
     const isInKernelLoop = this.isStalledInKernel();
     if (!isStuck && !isInKernelLoop) return;
-    const isIdle = !this.sawPanic && !isInKernelLoop && this.awaitsKeys();
+    const isIdle = !this.sawPanic && !isInKernelLoop && !isFlooding && this.awaitsKeys();
     if (isIdle) [this.isWaiting, this.trouble] = [true, undefined];
-    else if (!this.trouble || this.sawPanic) this.explain(isInKernelLoop);
+    else if (!this.trouble || this.sawPanic) this.explain(isInKernelLoop || isFlooding, isFlooding);
+  }
+
+  private get isBusy(): boolean {
+    return this.machine.harts.some((hart) => this.machine.activityOf(hart) === 'running');
   }
 
   private printed(byte: number): void {
@@ -114,9 +123,8 @@ export class FailureWatch {
     if (diagnoser.quietSeconds === 0 || machine.harts.some(({ mode }) => mode === Mode.USER)) {
       this.lastProgress = machine.steps;
     }
-    const isBusy = machine.harts.some((hart) => machine.activityOf(hart) === 'running');
     const isLong = machine.steps - this.lastProgress >= STALLED_STEPS && diagnoser.quietSeconds >= STALLED_SECONDS;
-    return this.table !== undefined && isBusy && isLong;
+    return this.table !== undefined && this.isBusy && isLong;
   }
 
   /** Whether the machine is still only because the shell, or a program such as `cat`, is reading the console. */
@@ -131,15 +139,20 @@ export class FailureWatch {
       .some(({ waitsOn }) => CONSOLE_CHANNEL.test(symbolAt(kernel.symbols, BigInt(waitsOn))?.name ?? ''));
   }
 
-  private explain(isInKernelLoop: boolean): void {
+  private explain(isLooping: boolean, isFlooding: boolean): void {
     const { sawPanic } = this;
     this.sawPanic = false;
     const explanation = this.diagnoser.explain({ hung: true });
     if (!explanation) return;
     const hasPanicked = CRASHES.includes(explanation.kind) || (sawPanic && !this.awaitsKeys());
     // A program can print the word "panic" too.
-    if (!hasPanicked && !isInKernelLoop && this.awaitsKeys()) return;
+    if (!hasPanicked && !isLooping && this.awaitsKeys()) return;
     this.trouble = hasPanicked ? 'panicked' : 'hung';
-    this.options.onFailure(`xv6 has ${this.trouble}`, explanation);
+    const mustPause = isFlooding && !hasPanicked;
+    if (mustPause) this.options.pause();
+    this.options.onFailure(
+      `xv6 has ${this.trouble}${mustPause ? ', and was paused to stop its printing' : ''}`,
+      explanation,
+    );
   }
 }

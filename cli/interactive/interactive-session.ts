@@ -9,6 +9,7 @@ import type { Checkout } from '../../grade/checkout/checkout.js';
 import { createMachine, loadSystem, type MachineChoices, type System } from '../../grade/checkout/system.js';
 import type { Explanation } from '../../grade/diagnose/explanation.js';
 import { formatExplanation } from '../../grade/diagnose/explanation-text.js';
+import { quoteExplanation } from '../../grade/diagnose/source-lines.js';
 import { TraceLog } from '../../grade/diagnose/trace/trace-log.js';
 import { Recorder } from '../../grade/run/recording/recorder.js';
 import { ConsoleOutput } from '../host/console-output.js';
@@ -141,14 +142,15 @@ export class InteractiveSession {
     const { checkout } = this;
     const notify = (text: string): void => this.onNotice.emit(text);
     const onFailure = (summary: string, explanation: Explanation): void => {
-      const text = formatExplanation(explanation);
+      const text = formatExplanation(quoteExplanation(explanation, checkout.directory));
       const failure = { at: explanation.step ?? this.machine.steps, summary, explanation: text };
       const path = keepFailure(checkout, 'qemu', recorder.serialise(failure), notify);
       if (this.recording) this.recording.failure = failure;
       this.trace?.flush({ unfinished: true });
       this.afterOutput(() => notify(`${summary}\n\n${text}\n\n${nextStep(path)} (Ctrl-A x quits here)`));
     };
-    const failures = new FailureWatch(this.machine, { checkout, system, recorder, notify, onFailure });
+    const pause = (): void => this.gdb.monitor.control.stop();
+    const failures = new FailureWatch(this.machine, { checkout, system, recorder, notify, onFailure, pause });
     this.failures = failures;
     let nextCheck = 0;
     this.runner.onBurst.add(() => {

@@ -1,4 +1,6 @@
 // A deep check's result as plain text.
+import type { Explanation } from '../diagnose/explanation.js';
+import { formatFrame } from '../diagnose/explanation-text.js';
 import type { DeepProgress, DeepResult } from './deep-result.js';
 
 const REQUIRED_BY: Record<DeepResult['requiredBy'], string> = {
@@ -6,10 +8,16 @@ const REQUIRED_BY: Record<DeepResult['requiredBy'], string> = {
   posix: 'only POSIX requires it',
 };
 
+/** `saw` already says what failed, so the lines about where the check program said so are left out. */
+function reasonsIn({ summary, notes, cause, failingLine }: Explanation): string[] {
+  const lines = [summary, ...(cause ? [cause.mend] : []), ...notes];
+  return failingLine ? lines.filter((line) => !line.includes(formatFrame(failingLine))) : lines;
+}
+
 /** One line for a pass. The whole explanation, which is long, is left to `formatExplanation`. */
 export function formatDeepResult({ name, status, requiredBy, did, expected, saw, explanation }: DeepResult): string {
   if (status === 'pass') return `${name}: OK`;
-  const why = explanation ? [explanation.summary, ...explanation.notes] : [];
+  const why = explanation ? reasonsIn(explanation) : [];
   return [
     `${name}: FAIL (${REQUIRED_BY[requiredBy]})`,
     `  did:      ${did}`,

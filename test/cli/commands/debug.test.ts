@@ -16,6 +16,7 @@ import { Recorder } from '../../../grade/run/recording/recorder.js';
 import { buildFaultyKernel } from '../../grade/diagnose/faulty-kernel.js';
 import { BIN, bundledSystem, copyingCheckout, folderWith, xv6lab } from '../../grade/support.js';
 import { crossCompiler } from '../../support/cross-compiler.js';
+import { converse } from '../converse.js';
 import { PseudoTerminal } from '../pseudo-terminal.js';
 import { checkoutOf } from '../tiny-checkout.js';
 
@@ -37,6 +38,7 @@ describe('the watch in `xv6lab qemu`', () => {
       checkout: openCheckout(copyingCheckout({ 'user/unlisted.c': '' })),
       system,
       recorder: new Recorder(machine),
+      pause: () => told.push('paused'),
       notify: (text) => told.push(text),
       onFailure: (summary, { kind }) => told.push(`${summary}: ${kind}`),
     });
@@ -98,6 +100,17 @@ test("debug goes to a sleeping process, with the recording's symbols though the 
   expect(stdout).toMatch(new RegExp(`^#\\d.* sabotage_kill .* at ${placeOf('LOST_WAKEUP')}$`, 'm'));
   expect(stdout).toMatch(/^kill in section \.text of .*program$/m);
   expect(exitCode).toBe(0);
+});
+
+test('qemu --trace keeps the trace apart from the console', async () => {
+  const { stdout, stderr } = await converse(
+    process.execPath,
+    [BIN, 'qemu', '--trace'],
+    { cwd: folderWith() },
+    'cat no',
+  );
+  expect(stderr).toContain('[3 cat] open("no", O_RDONLY) = -1\n');
+  expect(stdout).not.toContain('O_RDONLY');
 });
 
 test.each([

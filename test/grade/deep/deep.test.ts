@@ -96,6 +96,12 @@ describe('a kernel with other numbers', () => {
     ]);
   });
 
+  test("a wrong result does not point into the check's own code", async () => {
+    const [result] = await check('NO_WRITE_BACK', ['write_back_on_exit']);
+    expect(result.explanation.failingLine).toBeDefined();
+    expect(formatDeepResult(result)).not.toContain(result.explanation.failingLine.function);
+  });
+
   test('a check that must end in a kill does not pass by an earlier one', async () => {
     expect(await check('FAULT_FATAL', ['load_after_unmap'])).toMatchObject([
       { status: 'fail', saw: 'the process was killed while loading bytes 0 to 8191 of the mapping' },
