@@ -15,7 +15,7 @@ export const MAY_BREAK = 0x8000;
 /** In HEAT, above the count: a region was made here, which another address space may use too. */
 const HAS_REGION = 0x8000;
 
-/** How far the top four bits of an address are moved down into its index, to keep a kernel's addresses apart from those of programs. */
+/** How far an address's top four bits move down into its index. That keeps a kernel apart from programs. */
 const FOLD = 12;
 const PLACE_MASK = (PROFILE_ENTRIES - 1) << 1;
 

@@ -181,7 +181,7 @@ const retire: Code = [
 
 /**
  * The function takes a TLB's offset plus a `Start`. It offers a block for translation at its `threshold`th start.
- * Without `withFloats` it hands floating point over, and takes half as long to compile.
+ * Without `withFloats` it hands floating point over, and is quicker to compile.
  */
 export function createQuickInterpreter(
   memory: WebAssembly.Memory,

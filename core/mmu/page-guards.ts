@@ -2,18 +2,15 @@ import {
   DATA_SPAN_ONLY,
   DATA_SPAN_SHIFT,
   DATA_SPANS_AT,
-  offsetOfPage,
   PAGE_BYTES,
   PAGE_OFFSET_MASK,
   pageAt,
   TLB_COUNT,
 } from '../layout.js';
+import { PageWriters } from './page-writers.js';
 import type { Ram } from './ram.js';
 import { TableUse } from './table-use.js';
-import { ADDEND, NO_TAG, Tlb, WRITE_TAG } from './tlb.js';
-
-/** How many TLB entries may grant writes to one page at a time. One more takes the place of the oldest. */
-const WRITERS_PER_PAGE = 4;
+import { Tlb, WRITE_TAG } from './tlb.js';
 
 /**
  * Keeps the TLBs and translated code in step with memory, so that neither is ever stale and no guest can see them.
@@ -31,8 +28,7 @@ export class PageGuards {
   private readonly upperTableUsers: Uint16Array;
   /** For each page with guarded code, a 1 for each halfword of it. Data beside it can change and drop nothing. */
   private readonly codeMaps: (Uint8Array | undefined)[];
-  /** For each page, the TLB entries that were last granted writes to it. */
-  private readonly writers: Int32Array;
+  private readonly writers: PageWriters;
 
   constructor(private readonly ram: Ram) {
     this.tlbs = Array.from({ length: TLB_COUNT }, (_, index) => new Tlb(ram.words, index));
@@ -41,7 +37,7 @@ export class PageGuards {
     this.upperTableUsers = new Uint16Array(ram.pageCount);
     this.codeUsers = new Uint16Array(ram.pageCount);
     this.codeMaps = new Array(ram.pageCount).fill(undefined);
-    this.writers = new Int32Array(ram.pageCount * WRITERS_PER_PAGE);
+    this.writers = new PageWriters(ram.words, ram.pageCount);
   }
 
   /** Guards a page table that points to other tables. A write to it will empty the whole TLB. */
@@ -61,7 +57,7 @@ export class PageGuards {
     const codeMap = this.codeMaps[page] ?? new Uint8Array(PAGE_BYTES / 2);
     for (const offset of offsets) codeMap[offset >> 1] = 1;
     this.codeMaps[page] = codeMap;
-    this.revokeWriters(page);
+    this.writers.revoke(page);
   }
 
   /** Notes that a TLB's links depend on the guarded code in a page. */
@@ -74,15 +70,7 @@ export class PageGuards {
   grantWrites(tlb: Tlb, entry: number, high: number, low: number, offset: number): void {
     const page = pageAt(offset);
     if (this.tableUsers[page] !== 0) return;
-    const { writers } = this;
-    const first = page * WRITERS_PER_PAGE;
-    let place = first;
-    while (place < first + WRITERS_PER_PAGE - 1 && writers[place] !== entry && this.writesTo(writers[place], page)) {
-      place++;
-    }
-    if (this.writesTo(writers[place], page)) this.ram.words[writers[place] + WRITE_TAG] = NO_TAG;
-    for (; place > first; place--) writers[place] = writers[place - 1];
-    writers[first] = entry;
+    this.writers.add(page, entry);
     tlb.grant(entry, WRITE_TAG, high, low);
     this.ram.dirty[page] = 1;
     const codeMap = this.codeMaps[page];
@@ -137,7 +125,7 @@ export class PageGuards {
   private tableUse(page: number, tlb: Tlb): TableUse {
     let use = tlb.tables.get(page);
     if (!use) {
-      this.revokeWriters(page);
+      this.writers.revoke(page);
       this.tableUsers[page] |= tlb.bit;
       use = new TableUse();
       tlb.tables.set(page, use);
@@ -178,18 +166,5 @@ export class PageGuards {
 
   private lowestOf(users: number): Tlb {
     return this.tlbs[31 - Math.clz32(users & -users)];
-  }
-
-  /** Whether a TLB entry still grants writes to the page. `writers` is never cleaned, so it may list one that does not. */
-  private writesTo(entry: number, page: number): boolean {
-    const { words } = this.ram;
-    const tag = words[entry + WRITE_TAG] & ~DATA_SPAN_ONLY;
-    return entry !== 0 && (tag & PAGE_OFFSET_MASK) === 0 && ((tag + words[entry + ADDEND]) | 0) === offsetOfPage(page);
-  }
-
-  private revokeWriters(page: number): void {
-    for (let place = page * WRITERS_PER_PAGE; place < (page + 1) * WRITERS_PER_PAGE; place++) {
-      if (this.writesTo(this.writers[place], page)) this.ram.words[this.writers[place] + WRITE_TAG] = NO_TAG;
-    }
   }
 }

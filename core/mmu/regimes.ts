@@ -12,7 +12,7 @@ export const REGIME_STATUS = Status.SUM | Status.MXR;
 
 const NO_FLAGS = -1;
 
-const fieldOf = (tlb: Tlb, field: number): number => (REGIMES_AT + tlb.index * REGIME_BYTES + field) >> 2;
+const fieldOf = (index: number, field: number): number => (REGIMES_AT + index * REGIME_BYTES + field) >> 2;
 
 /**
  * Gives each regime a TLB. A regime is all that a translation depends on besides memory: a root page table, a
@@ -25,7 +25,7 @@ export class Regimes {
     private readonly words: Int32Array,
     private readonly guards: PageGuards,
   ) {
-    for (const tlb of guards.tlbs) words[fieldOf(tlb, RegimeField.FLAGS)] = NO_FLAGS;
+    for (const tlb of guards.tlbs) words[fieldOf(tlb.index, RegimeField.FLAGS)] = NO_FLAGS;
   }
 
   get current(): Tlb {
@@ -42,18 +42,17 @@ export class Regimes {
     const tlb = this.find(root, flags, signature) ?? this.takeOver(root, flags, signature);
     // An equal string from another hart would be compared letter by letter each time.
     tlb.pmpSignature = signature;
-    words[fieldOf(tlb, RegimeField.SATP)] = hart.words[Slot.SATP * 2];
-    words[fieldOf(tlb, RegimeField.SATP) + 1] = hart.words[Slot.SATP * 2 + 1];
-    words[fieldOf(tlb, RegimeField.LAST_USED)] = ++words[REGIME_CHANGES_AT >> 2];
+    words[fieldOf(tlb.index, RegimeField.SATP)] = hart.words[Slot.SATP * 2];
+    words[fieldOf(tlb.index, RegimeField.SATP) + 1] = hart.words[Slot.SATP * 2 + 1];
+    words[fieldOf(tlb.index, RegimeField.LAST_USED)] = ++words[REGIME_CHANGES_AT >> 2];
     words[CURRENT_TLB_AT >> 2] = tlb.index;
   }
 
   private find(root: number, flags: number, signature: string): Tlb | undefined {
     const { tlbs } = this.guards;
     for (let index = 0; index < tlbs.length; index++) {
-      const tlb = tlbs[index];
-      const hasFlags = this.words[fieldOf(tlb, RegimeField.FLAGS)] === flags;
-      if (hasFlags && tlb.root === root && tlb.pmpSignature === signature) return tlb;
+      if (this.words[fieldOf(index, RegimeField.FLAGS)] !== flags) continue;
+      if (tlbs[index].root === root && tlbs[index].pmpSignature === signature) return tlbs[index];
     }
     return undefined;
   }
@@ -63,16 +62,16 @@ export class Regimes {
     const { words } = this;
     const { tlbs } = this.guards;
     const ageOf = (tlb: Tlb): number =>
-      (words[REGIME_CHANGES_AT >> 2] - words[fieldOf(tlb, RegimeField.LAST_USED)]) >>> 0;
+      (words[REGIME_CHANGES_AT >> 2] - words[fieldOf(tlb.index, RegimeField.LAST_USED)]) >>> 0;
     const tlb =
       tlbs.find(({ root, tables }) => root >= 0 && tables.size === 0) ??
       tlbs.reduce((oldest, other) => (ageOf(other) > ageOf(oldest) ? other : oldest));
     const alike = tlbs.find(({ pmpSignature }) => pmpSignature === signature);
     this.guards.flush(tlb);
     tlb.root = root;
-    words[fieldOf(tlb, RegimeField.FLAGS)] = flags;
-    words[fieldOf(tlb, RegimeField.PMP_GROUP)] = alike
-      ? words[fieldOf(alike, RegimeField.PMP_GROUP)]
+    words[fieldOf(tlb.index, RegimeField.FLAGS)] = flags;
+    words[fieldOf(tlb.index, RegimeField.PMP_GROUP)] = alike
+      ? words[fieldOf(alike.index, RegimeField.PMP_GROUP)]
       : ++this.pmpGroups;
     return tlb;
   }

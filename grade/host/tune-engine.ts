@@ -11,6 +11,7 @@ const COMMON_FLAGS = [
   // The emulator keeps little on the heap, and V8's defaults would let 50 MB of garbage gather there.
   '--semi-space-growth-factor=1',
   '--heap-growing-percent=50',
+  '--no-parallel-scavenge',
 ];
 
 /** By V8's major version. Flags come and go between releases, so versions that were not measured keep their defaults. */

@@ -102,10 +102,10 @@ function padTo(code, address) {
   while (code.here < address) code.op('addi');
 }
 
-const updatesAt = (addresses) =>
+const updatesAt = (addresses, frameSpacing = PAGE) =>
   guest(({ code, tables, root, loop }) => {
     for (const [index, address] of addresses.entries()) {
-      tables.map(root, address, DATA + (index + 1) * PAGE);
+      tables.map(root, address, DATA + PAGE + index * frameSpacing);
       code.li(R.s2 + index, address);
     }
     loop(() => {
@@ -259,6 +259,13 @@ const [MIXED, FUSED, EXACT] = [
 export const CLIFFS = {
   'data 1 GiB from its code': { build: updatesAt([0x4000_0000]), rounds: 1e8 },
   'six pages at round addresses': { build: updatesAt([2, 3, 4, 5, 16, 32].map((n) => n * 2 ** 28)), rounds: 2e7 },
+  'one page at six addresses': {
+    build: updatesAt(
+      range(6).map((n) => 0x20_0000 + n * PAGE),
+      0,
+    ),
+    rounds: 2e7,
+  },
   'a global after its code': { build: globalBesideCode(false), rounds: 1e7 },
   'a global between two functions': { build: globalBesideCode(true), rounds: 1e7 },
   'a stack beside its code': { build: stackBesideCode, rounds: 1e7 },

@@ -204,7 +204,9 @@ class Writer {
       .li(R.t0, (b - a) | 0)
       .op('mul', { rd: R.t1, rs1: R.t1, rs2: R.t0 });
     this.code.li(R.t0, a).op('add', { rd: R.t1, rs1: R.t1, rs2: R.t0 });
-    this.code.li(R.t0, site - Virtual.CODE + Virtual.CODE_ALIAS).op('sw', { rs1: R.t0, rs2: R.t1 });
+    this.code
+      .li(R.t0, site - Virtual.CODE + Virtual.CODE_ALIAS + this.pick(ALIASES))
+      .op('sw', { rs1: R.t0, rs2: R.t1 });
   }
 
   remap() {
