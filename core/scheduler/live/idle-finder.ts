@@ -85,10 +85,9 @@ export class IdleFinder {
     return phase.name === 'parked' && !this.memoryIsAsAt(phase.at);
   }
 
-  /** Whether another hart holds a lock that the parked hart's loop takes. */
+  /** Whether another hart holds a lock that the parked hart's loop takes and releases. */
   get wouldMeetHeldLock(): boolean {
-    const loop = this.parkedIn;
-    return loop?.locks.some((word) => this.memory[word] !== 0) ?? false;
+    return this.phase.name === 'parked' && this.hasHeldLock(this.phase.at.loop);
   }
 
   /** Whether an interrupt line of the parked hart has changed. Its loop may read `mip`, or let the interrupt in later. */
@@ -198,9 +197,10 @@ export class IdleFinder {
     const suspect = hart.waiting ? undefined : suspectLoop(past, hart);
     if (suspect === undefined) this.phase = WORKING;
     else if (typeof suspect === 'number') this.phase = { name: 'due-for-study', kind: 'study', length: suspect };
-    // While busy harts hold its locks it would fail check after check, so it waits for a poll instead.
-    else if (past.checkMetLock) this.parkIfSafe({ loop: suspect, state: stateOf(hart), values: undefined });
     else this.phase = { name: 'due-for-check', loop: suspect };
+    // While busy harts keep taking its locks it would fail check after check, so it waits for a poll instead.
+    if (typeof suspect === 'object' && past.checkMetLock)
+      this.parkIfSafe({ loop: suspect, state: stateOf(hart), values: undefined });
     past.checkMetLock = false;
   }
 
@@ -212,11 +212,16 @@ export class IdleFinder {
     return values !== undefined && stillHolds(this.memory, loop.footprint, values);
   }
 
-  /** A hart that could hold a lock is not parked where it takes no interrupts: the others would wait for that lock. */
+  private hasHeldLock({ locks, changes }: IdleLoop): boolean {
+    return locks.some((word) => this.memory[word] !== 0 && changes.has(word));
+  }
+
+  /** A hart is not parked where it might hold a lock, for which the others would then wait. */
   private parkIfSafe(at: Position): void {
     const { loop } = at;
-    if (loop.isPreemptible || loop.changes.size === 0) rememberLoop(this.past, loop);
-    if (loop.isPreemptible ? this.hart.isPreemptible : loop.changes.size === 0) this.phase = { name: 'parked', at };
+    if (!loop.isPreemptible && loop.changes.size > 0) return;
+    rememberLoop(this.past, loop);
+    if (loop.isPreemptible === this.hart.isPreemptible && !this.hasHeldLock(loop)) this.phase = { name: 'parked', at };
   }
 }
 

@@ -37,7 +37,7 @@ export const emptyLoopMemory = (): LoopMemory => ({
   failedChecks: 0,
   checkMetLock: false,
   failedStudies: 0,
-  nextLongStudyAt: 0,
+  nextLongStudyAt: -Infinity,
 });
 
 export function knownLoopAt({ known }: LoopMemory, hart: Hart): IdleLoop | undefined {

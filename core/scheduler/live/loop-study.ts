@@ -15,6 +15,8 @@ export interface IdleLoop {
   readonly changes: ReadonlySet<number>;
   /** The spin locks that it takes or waits for, which are the words that an `amoswap` touches. */
   readonly locks: readonly number[];
+  /** The words that it only adds to; see `Study.counters`. */
+  readonly counters: ReadonlySet<number>;
   /** `placeOf` at each step. */
   readonly places: ReadonlySet<number>;
   /** A timer interrupt can be taken somewhere in it. Kernels hold no spin lock at such a point. */
@@ -112,5 +114,5 @@ function closeLoop(study: Study, memory: Int32Array): IdleLoop | undefined {
   }
   for (const word of counters) changes.add(word);
   const locks = [...study.locks];
-  return { period: steps, footprint: Int32Array.from(footprint), changes, locks, places, isPreemptible };
+  return { period: steps, footprint: Int32Array.from(footprint), changes, counters, locks, places, isPreemptible };
 }

@@ -22,8 +22,8 @@ export interface Polling {
 export const startPolling = (seed: number): Polling => ({
   longestInterval: POLL_INTERVAL.most[seed & 3],
   interval: POLL_INTERVAL.least,
-  nextAt: 0,
-  nextAfterInterruptAt: 0,
+  nextAt: -Infinity,
+  nextAfterInterruptAt: -Infinity,
   lastHart: 0,
   isUnanswered: false,
 });
@@ -37,7 +37,7 @@ export function beginPoll(polling: Polling, hart: number, now: number): void {
 /** Where one hart found work there may be some for the next, so that is polled at once. */
 export function endPoll(polling: Polling, foundWork: boolean): void {
   polling.isUnanswered = false;
-  if (foundWork) [polling.interval, polling.nextAt] = [POLL_INTERVAL.least, 0];
+  if (foundWork) [polling.interval, polling.nextAt] = [POLL_INTERVAL.least, -Infinity];
   else pollLessOften(polling);
 }
 
@@ -48,6 +48,6 @@ export function pollLessOften(polling: Polling): void {
 /** A parked hart has served an interrupt, which may have made work. One poll looks on behalf of all that a timer woke. */
 export function pollAfterInterrupt(polling: Polling, now: number): void {
   if (now < polling.nextAfterInterruptAt) return;
-  polling.nextAt = 0;
+  polling.nextAt = -Infinity;
   polling.nextAfterInterruptAt = now + STEPS_BETWEEN_INTERRUPT_POLLS;
 }

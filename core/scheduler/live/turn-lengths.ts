@@ -7,8 +7,8 @@ const LONGEST_LONE_TURN = 1 << 21;
 const SHORT_TURN = 2048;
 /** The limit for a hart in a known idle loop, which only has to reach a point where it can be checked. */
 const IDLE_TURN = 512;
-/** How fast a hart's limit grows from turn to turn, once it has woken. */
-const GROWTH = 4;
+/** How fast a hart's limit grows from turn to turn once it has woken: slowly where short turns can show a race. */
+const GROWTH = { shared: 2, lone: 4 };
 /** Turns stay short for this many steps after a wait for a flag, and during it are at most this share of the wait. */
 const BARRIER = { stepsAfter: 1 << 18, shareOfWait: 1 / 16 };
 
@@ -33,7 +33,7 @@ export class TurnLengths {
   constructor(harts: number, seed: number) {
     this.random = new Random(seed | 0);
     const limits = new Array<number>(harts).fill(SHORT_TURN);
-    this.state = { limits, waitingSince: limits.map(() => undefined), shortUntil: 0 };
+    this.state = { limits, waitingSince: limits.map(() => undefined), shortUntil: -Infinity };
   }
 
   /** The hart has been parked, or is in `wfi`. */
@@ -52,12 +52,12 @@ export class TurnLengths {
   /** For a hart that runs beside others. */
   shared(hart: number, seemsIdle: boolean, now: number): number {
     const drawn = this.random.ofAnyScale(SHARED_TURN.shortest, SHARED_TURN.longest);
-    return Math.min(drawn, this.takeLimit(hart, seemsIdle, now));
+    return Math.min(drawn, this.takeLimit(hart, seemsIdle, now, GROWTH.shared));
   }
 
   /** For a hart that runs alone: between half of its limit and all of it, and no longer than `most`. */
   lone(hart: number, seemsIdle: boolean, now: number, most: number): number {
-    const half = Math.min(most, this.takeLimit(hart, seemsIdle, now)) >> 1;
+    const half = Math.min(most, this.takeLimit(hart, seemsIdle, now, GROWTH.lone)) >> 1;
     return half + this.random.below(half);
   }
 
@@ -75,10 +75,10 @@ export class TurnLengths {
     this.state = structuredClone(state);
   }
 
-  private takeLimit(hart: number, seemsIdle: boolean, now: number): number {
+  private takeLimit(hart: number, seemsIdle: boolean, now: number, growth: number): number {
     const { limits } = this.state;
     const limit = seemsIdle ? IDLE_TURN : Math.min(limits[hart], this.limitNearBarrier(now));
-    limits[hart] = Math.min(limit * GROWTH, LONGEST_LONE_TURN);
+    limits[hart] = Math.min(limit * growth, LONGEST_LONE_TURN);
     return limit;
   }
 

@@ -1,7 +1,6 @@
 import { type Alarm, TICKS_PER_SECOND } from '../../clock.js';
 import { isAllowed, type PolicyParts } from '../policy.js';
 import type { IdleFinder } from './idle-finder.js';
-import type { IdleLoop } from './loop-study.js';
 import { beginPoll, type Polling, startPolling } from './polling.js';
 
 /** Parking is switched off at least this often, for this many steps of each hart. The two make the stated bound. */
@@ -31,7 +30,7 @@ export class Waker {
     private readonly finders: readonly IdleFinder[],
   ) {
     const polling = startPolling(parts.seed);
-    this.state = { polling, nextSpellAt: UNPARKED_SPELL.everyTicks, spellEndsAt: 0, proved: 0 };
+    this.state = { polling, nextSpellAt: UNPARKED_SPELL.everyTicks, spellEndsAt: -Infinity, proved: 0 };
     this.alarm = parts.clock.createAlarm(() => {});
   }
 
@@ -57,9 +56,11 @@ export class Waker {
     return this.countAwake();
   }
 
-  /** Any turn but a proof that succeeded may have changed what the earlier proofs rest on. */
+  /** To be called at the end of each turn. */
   noteTurn({ hart, parkedIn }: IdleFinder, wasProof: boolean): void {
+    // Any turn but a proof that succeeded may have changed what the earlier proofs rest on.
     this.state.proved = wasProof && parkedIn?.changes.size === 0 ? this.state.proved | (1 << hart.id) : 0;
+    if (parkedIn && this.someLoopReads('counters')) this.beginSpell();
   }
 
   private countAwake(): number {
@@ -90,13 +91,23 @@ export class Waker {
   private prepareToIdle(): void {
     const loops = this.finders.flatMap(({ parkedIn }) => parkedIn ?? []);
     if (loops.length === 0) return;
-    if (loops.some((loop) => watchesAnother(loop, loops))) {
+    if (this.someLoopReads('changes')) {
       this.beginSpell();
     } else if (this.parts.clock.nextAlarm !== Infinity || loops.some(({ changes }) => changes.size > 0)) {
       this.alarm.schedule(this.state.nextSpellAt);
     } else {
       for (const finder of this.finders) if (!((this.state.proved >> finder.hart.id) & 1)) finder.wakeForProof();
     }
+  }
+
+  /** Whether a parked loop that only reads depends on such words of another parked loop, and so waits for that hart. */
+  private someLoopReads(words: 'changes' | 'counters'): boolean {
+    const { finders } = this;
+    return finders.some(
+      ({ parkedIn: reader }) =>
+        reader?.changes.size === 0 &&
+        finders.some(({ parkedIn: writer }) => writer && reader.footprint.some((word) => writer[words].has(word))),
+    );
   }
 
   private beginSpell(): void {
@@ -111,9 +122,4 @@ export class Waker {
 function wakeIfUrgent(finder: IdleFinder): void {
   if (finder.hart.interruptReady) finder.wakeForInterrupt();
   else if (finder.linesChanged || (!finder.parkedIn?.isPreemptible && finder.memoryChanged)) finder.wake();
-}
-
-/** Whether a loop only reads, and reads a word that another parked loop would change: a lock that it holds, say. */
-function watchesAnother({ changes, footprint }: IdleLoop, loops: readonly IdleLoop[]): boolean {
-  return changes.size === 0 && loops.some((other) => footprint.some((word) => other.changes.has(word)));
 }

@@ -117,6 +117,7 @@ test.each([
   ['version-1.replay', 'mmaptest: all tests succeeded', [7338319, 96929, 3647]],
   ['version-1-idling.replay', /^$/, [1547769, 62729486, 80694387, 93526997, 1914615]],
   ['version-2-idling.replay', /^$/, [189798, 342592, 235363451, 124121, 168782]],
+  ['version-3.replay', 'mmaptest: all tests succeeded', [7273309, 5514, 2135]],
 ])('%s still plays as it did', async (name, printed, steps) => {
   const player = new Player(decodeRecording(readFileSync(new URL(name, import.meta.url)), 'file'));
   const console = captureConsole(player.machine);
