@@ -54,6 +54,18 @@ function instructionsOf(program) {
     });
 }
 
+function expectFramesAsBy(tool, words, program, addresses) {
+  const input = addresses.map((address) => `0x${address.toString(16)}`).join('\n');
+  const wanted = execFileSync(tool, words, { input, encoding: 'utf8' })
+    .replace(/ \(discriminator \d+\)/g, '')
+    .split(/^0x\w+\n/m)
+    .slice(1);
+  const frames = addresses.map((address) => program.describe(address));
+  const lineOf = (frame) => `${frame.function}\n${frame.file.replace(/^kernel\//, '')}:${frame.line}\n`;
+  expect(frames.map((calls) => calls.map(lineOf).join(''))).toEqual(wanted);
+  expect(frames.some((calls) => calls.length > 2)).toBe(true);
+}
+
 // Without the assembler's help, GCC writes the line table itself, in exactly the version asked for.
 test.each([
   ['-gdwarf-2 -gno-as-loc-support', 2],
@@ -68,15 +80,7 @@ test.each([
 
   const program = Program.of(file);
   const addresses = instructionsOf(program);
-  const input = addresses.map((address) => address.toString(16)).join('\n');
-  const wanted = execFileSync(crossTool('addr2line'), ['-fisa', '-e', path], { input, encoding: 'utf8' })
-    .replace(/ \(discriminator \d+\)/g, '')
-    .split(/^0x\w+\n/m)
-    .slice(1);
-  const frames = addresses.map((address) => program.describe(address));
-  const lineOf = (frame) => `${frame.function}\n${frame.file.replace(/^kernel\//, '')}:${frame.line}\n`;
-  expect(frames.map((calls) => calls.map(lineOf).join(''))).toEqual(wanted);
-  expect(frames.some((calls) => calls.length > 2)).toBe(true);
+  expectFramesAsBy(crossTool('addr2line'), ['-fisa', '-e', path], program, addresses);
 
   const harts = program.variables().find(({ name }) => name === 'harts');
   expect([harts.address, harts.size]).toEqual([
@@ -95,18 +99,7 @@ test("clang's DWARF 5, which keeps names, addresses and ranges in tables, gives 
   );
   // clang gives some instructions no line.
   const addresses = instructionsOf(program).filter((address) => program.describe(address)[0].line);
-  const input = addresses.map((address) => address.toString(16)).join('\n');
-  const wanted = execFileSync('llvm-symbolizer', ['-s', '--output-style=GNU', '-a', '-e', path], {
-    input: input.replace(/^/gm, '0x'),
-    encoding: 'utf8',
-  })
-    .replace(/ \(discriminator \d+\)/g, '')
-    .split(/^0x\w+\n/m)
-    .slice(1);
-  const frames = addresses.map((address) => program.describe(address));
-  const lineOf = (frame) => `${frame.function}\n${frame.file.replace(/^kernel\//, '')}:${frame.line}\n`;
-  expect(frames.map((calls) => calls.map(lineOf).join(''))).toEqual(wanted);
-  expect(frames.some((calls) => calls.length > 2)).toBe(true);
+  expectFramesAsBy('llvm-symbolizer', ['-s', '--output-style=GNU', '-a', '-e', path], program, addresses);
 
   const harts = program.variables().find(({ name }) => name === 'harts');
   expect(harts.address).toBe(Number(program.symbolNamed('harts').address));
