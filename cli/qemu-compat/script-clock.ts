@@ -11,8 +11,8 @@ import type { Runner } from '../../core/runner.js';
 import { bootRecordingName } from '../../grade/rubric/script/script-channel.js';
 import { Recorder } from '../../grade/run/recording/recorder.js';
 
-/** What counts as a second of the script's, with all harts side by side. QEMU does about half of this on a hart. */
-const STEPS_PER_SECOND = 1e9;
+/** What counts as a second of the script's, with all harts side by side. Working solutions stay well within it. */
+const STEPS_PER_SECOND = 2e9;
 /** A trap takes as long as this many other steps, on QEMU as here. */
 const STEPS_PER_TRAP = 300;
 /** After this much work with no system call and no output, the script is told that nothing more will come. */
