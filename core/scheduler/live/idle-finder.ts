@@ -164,15 +164,7 @@ export class IdleFinder {
       if (!hart.interruptReady && isInState(hart, phase.at.state)) this.phase = { name: 'parked', at: phase.at };
       else this.planProbe();
     } else if (phase.name === 'checking') {
-      this.phase = WORKING;
-      if (
-        hart.volatileReads === phase.volatileReads &&
-        isInState(hart, phase.from.state) &&
-        this.memoryIsAsAt(phase.from)
-      )
-        this.parkIfSafe(phase.from);
-      // The first lap may only have overwritten what an interrupt left on the stack.
-      else if (hart.isPreemptible && this.seemsIdle) this.planProbe();
+      this.endCheck(phase.from, hart.volatileReads !== phase.volatileReads);
     } else if (phase.name === 'studying') {
       this.phase = WORKING;
       if (phase.length > StudyLength.SHORT) noteFailedLongStudy(this.past, hart);
@@ -190,6 +182,14 @@ export class IdleFinder {
 
   restore(state: IdleFinderState): void {
     ({ phase: this.phase, past: this.past } = copyOf(state));
+  }
+
+  private endCheck(from: Position, readClockOrDevice: boolean): void {
+    const { hart } = this;
+    this.phase = WORKING;
+    if (!readClockOrDevice && isInState(hart, from.state) && this.memoryIsAsAt(from)) this.parkIfSafe(from);
+    // The first lap may only have overwritten what an interrupt left on the stack.
+    else if (hart.isPreemptible && this.seemsIdle) this.planProbe();
   }
 
   private planProbe(): void {
