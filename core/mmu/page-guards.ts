@@ -106,7 +106,8 @@ export class PageGuards {
       this.tableUsers[page] &= ~tlb.bit;
       this.upperTableUsers[page] &= ~tlb.bit;
     }
-    tlb.tables.clear();
+    // `clear` would keep the map in V8's old generation, and with it all that is later put in it.
+    tlb.tables = new Map();
     this.clearLinks(tlb);
   }
 

@@ -47,7 +47,7 @@ export class Tlb {
   root = -1;
   pmpSignature = '';
   /** The pages of RAM that its entries depend on, and how. */
-  readonly tables = new Map<number, TableUse>();
+  tables = new Map<number, TableUse>();
   /** The pages of RAM that its links depend on. */
   readonly codePages: number[] = [];
   private readonly usedEntries: number[] = [];
