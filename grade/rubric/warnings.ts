@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Checkout } from '../checkout/checkout.js';
 import { readTextIfThere, readUserFile } from '../host/files.js';
 import { quoteLine } from '../host/one-line.js';
-import { isHidden, type Rubric } from './rubric.js';
+import { isHidden, type Rubric, type RubricTest } from './rubric.js';
 import { type DeclaredTest, declaredTests } from './script/script-output.js';
 
 const MOST_NAMED = 4;
@@ -12,6 +12,13 @@ function listOnlyIn(tests: readonly DeclaredTest[], others: readonly DeclaredTes
   const only = tests.filter(({ name, points }) => !others.some((it) => it.name === name && it.points === points));
   const named = only.slice(0, MOST_NAMED).map(({ name, points }) => `"${quoteLine(name)}" for ${points}`);
   return [...named, ...(only.length > MOST_NAMED ? [`${only.length - MOST_NAMED} more`] : [])].join(', ');
+}
+
+/** Whether the script's code, outside its comments, still looks for what the test looks for. */
+function isCheckedBy(source: string, { file, expect = [] }: RubricTest): boolean {
+  const code = source.replace(/^[ \t]*#.*/gm, '');
+  if (file !== undefined) return code.includes(file) || (file === 'time.txt' && code.includes('check_time('));
+  return expect.every((pattern) => code.includes(pattern.replace(/^\^|\$$/g, '')));
 }
 
 function scriptDifference({ directory, lab }: Checkout, rubric: Rubric): string[] {
@@ -23,7 +30,16 @@ function scriptDifference({ directory, lab }: Checkout, rubric: Rubric): string[
   const declared = declaredTests(source).filter((test) => hidden.every((it) => it.name !== test.name));
   const scored = rubric.tests.filter((test) => test.points > 0 && !hidden.includes(test));
   const [inScript, inRubric] = [listOnlyIn(declared, scored), listOnlyIn(scored, declared)];
-  const sides = [inScript && `only the script has ${inScript}`, inRubric && `only the rubric has ${inRubric}`];
+  const inBoth = scored.filter((test) => declared.some((it) => it.name === test.name));
+  const unchecked = listOnlyIn(
+    inBoth,
+    inBoth.filter((test) => isCheckedBy(source, test)),
+  );
+  const sides = [
+    inScript && `only the script has ${inScript}`,
+    inRubric && `only the rubric has ${inRubric}`,
+    unchecked && `the script checks something else in ${unchecked}`,
+  ];
   const differences = sides.filter(Boolean).join('; ');
   return differences ? [`grading by the rubric ${rubric.name}, which differs from ${name}: ${differences}`] : [];
 }

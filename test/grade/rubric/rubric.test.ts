@@ -62,6 +62,14 @@ test('the note about a changed grade script names no hidden test', () => {
   ]);
 });
 
+test.each([
+  ["r.match('^hi$')", []],
+  ["# r.match('^hi$')", [expect.stringContaining('the script checks something else in "écho"')]],
+])('a script whose test is %j', (body, notes) => {
+  const directory = folderWith({ 'grade-lab-mmap': `@test(2, "écho")\ndef test_echo():\n    ${body}\n` });
+  expect(courseScriptWarnings({ directory, lab: 'mmap' }, rubric)).toEqual(notes);
+});
+
 test('does not guess a code page', () => {
   expect(() => load(SAVED_AS['Windows-1252']('{\n"name": "é"}'))).toThrow('is not Unicode on line 2');
 });
