@@ -20,19 +20,23 @@ const CORRUPTIONS: readonly Rule[] = [
 const PANIC_CAUSES: [message: RegExp, rules: Rule[]][] = [
   [/^freewalk/, ['page-left-mapped']],
   [/^sched /, ['sleep-with-spin-lock', 'lock-left-held']],
-  [/^(acquire|pop_off)/, ['lock-taken-twice', 'lock-left-held']],
+  [/^(acquire|pop_off)/, ['lock-taken-twice', 'lock-left-held', 'sleep-with-spin-lock']],
+  [/^iunlock/, ['inode-not-locked']],
   [/^(log_write outside|log\.committing)/, ['no-transaction']],
   [/^(too big a transaction|bget)/, ['transaction-left-open', 'no-transaction']],
 ];
 
 const LEAK_REPORT = /lost some free pages/;
 
-function rulesBehind({ kind, threads, others }: Explanation, panic: string | undefined): Rule[] {
+export const waitsForLog = ({ threads, others }: Explanation): boolean =>
+  [...threads, ...others].some(({ state }) => /sleeps on log\b/.test(state));
+
+function rulesBehind(symptom: Explanation, panic: string | undefined): Rule[] {
+  const { kind, threads } = symptom;
   if (kind === 'panic') return PANIC_CAUSES.find(([pattern]) => pattern.test(panic ?? ''))?.[1] ?? [];
   if (kind === 'kernel-fault' && threads[0].kernelBacktrace[0]?.function === 'freewalk') return ['page-left-mapped'];
   if (kind === 'deadlock') return ['lock-left-held', 'lock-taken-twice', 'sleep-with-spin-lock', 'lock-order'];
-  const waitsForLog = [...threads, ...others].some(({ state }) => /sleeps on log\b/.test(state));
-  return waitsForLog ? ['transaction-left-open', 'no-transaction', 'lock-taken-twice', 'lock-order'] : [];
+  return waitsForLog(symptom) ? ['transaction-left-open', 'no-transaction', 'lock-taken-twice', 'lock-order'] : [];
 }
 
 export const reportsLeak = (line: string | undefined): boolean => LEAK_REPORT.test(line ?? '');

@@ -63,7 +63,7 @@ export function conclude(
     ...(isDoubleFree && { kind: 'double-free', threads: [...doubleFreeThreads(clue), ...symptom.threads] }),
     summary: formatFinding(cause),
     location: cause.location ?? symptom.location,
-    step: cause.step,
+    ...((isDoubleFree || (!seen && symptom.step === undefined)) && { step: cause.step }),
     cause,
     // The symptom's own notes are guesses at a cause, which is now known.
     notes: [...(effect ? [`What came of it: ${effect}`] : []), ...notes.slice(symptom.notes.length)],

@@ -1,7 +1,7 @@
 // The way in to failure explanations. docs/students/diagnosis.md describes what they say.
 import { InputLog, type RecordedInput } from '../../core/history/input-log.js';
 import type { Machine } from '../../core/machine.js';
-import { reportsLeak } from './cause.js';
+import { reportsLeak, waitsForLog } from './cause.js';
 import { conclude } from './conclusion.js';
 import { explainFaultLoop, explainKernelCrash, explainKills, findPanic } from './crashes.js';
 import type { Events } from './event-log.js';
@@ -41,8 +41,10 @@ const STEPS_INTO_HANG = 30e6;
 const HANGS: readonly Explanation['kind'][] = ['deadlock', 'asleep', 'endless-loop', 'fault-loop'];
 
 /** A machine whose youngest process waits for a key is asleep for a good reason. */
-const isAtRest = ({ kind, threads }: Explanation): boolean =>
-  kind === 'asleep' && (threads.length === 0 || /^(read|wait)$/.test(threads[0].systemCall?.name ?? ''));
+const isAtRest = (symptom: Explanation): boolean =>
+  symptom.kind === 'asleep' &&
+  !waitsForLog(symptom) &&
+  /^(read|wait)$/.test(symptom.threads[0]?.systemCall?.name ?? 'read');
 
 /** Watches a machine from before its first step. It only reads, so the run is the same with it and without. */
 export class Diagnoser {

@@ -45,6 +45,13 @@ export interface HartLog {
   earlierLines: string[];
 }
 
+/** A handler on an overflowed stack faults its way down to the next stack, and then prints, sooner than this. */
+const ENDLESS_KERNEL_FAULTS = 2000;
+
+/** The hart's record stays as it is from then on, wherever its runaway stack takes it. */
+export const faultsEndlessly = ({ fault, faultRepeats }: HartLog): boolean =>
+  fault.used && faultRepeats >= ENDLESS_KERNEL_FAULTS;
+
 export type Kill = Pick<Trail, 'fault' | 'faultRepeats' | 'faultLine' | 'faultParent'>;
 
 export interface PanicLine {
@@ -59,7 +66,7 @@ export interface PanicLine {
 export interface Events {
   trails: Trail[];
   harts: HartLog[];
-  /** Counts all that shows the guest getting somewhere: system calls, new faults, and console bytes. */
+  /** Counts all that shows the guest getting somewhere: system calls, faults, and console bytes. */
   progress: number;
   lines: number;
   /** The step of the last system call or new fault. */
@@ -164,6 +171,7 @@ export class EventLog {
     const cause = hart.words[causeAt];
     const slot = this.slotOn(hart.id);
     const { events } = this;
+    if (faultsEndlessly(events.harts[hart.id])) return;
     if (isInterrupt || fromMode === Mode.USER) events.harts[hart.id].fault.used = false;
     if (fromMode === Mode.USER) {
       if (slot !== NO_SLOT) this.entered(hart, slot, isInterrupt, cause);
@@ -190,6 +198,8 @@ export class EventLog {
     if (trail.faultIsLatest) {
       trail.faultRepeats = repeats(trail.fault, hart) ? trail.faultRepeats + 1 : 1;
       trail.faultLine = events.lines;
+      // A repeat counts too. It may use up memory until the process is killed, which can be what a test wants.
+      events.progress++;
       if (trail.faultRepeats === 1) this.faulted(trail, slot);
     } else if (!isInterrupt) {
       trail.faultRepeats = 0;
@@ -201,7 +211,6 @@ export class EventLog {
 
   private faulted(trail: Trail, slot: number): void {
     const { events, table } = this;
-    events.progress++;
     events.enteredStep = this.machine.steps;
     const parent = table?.parentOf(slot) ?? NO_SLOT;
     const hasOwnParent = table && parent !== NO_SLOT && !table.runsCommands(parent);
@@ -225,7 +234,7 @@ export class EventLog {
 
   private kernelFaulted(hart: Hart, root: number): void {
     const log = this.events.harts[hart.id];
-    const isInHandler = hart.retired - log.faultRetired < SHORTEST_HANDLER;
+    const isInHandler = hart.retired - log.faultRetired < SHORTEST_HANDLER || log.line.includes(PANIC_PREFIX);
     log.faultRetired = hart.retired;
     // A handler that faults only hides the fault that started it.
     if (log.fault.used && (isInHandler || repeats(log.fault, hart))) {

@@ -82,6 +82,7 @@ const MAPPING_RULES = [
   'private-written-back',
   'not-lazy',
   'wrong-status',
+  'wrong-resume',
 ] as const;
 
 /** A mistake in the kernel. */
@@ -132,7 +133,7 @@ export const explanationSchema = z.object({
   history: historySchema.optional(),
   /** Every rule that the kernel broke, whether or not it led to this failure. */
   findings: z.array(findingSchema).optional(),
-  /** The machine's step count at the cause, or else at the symptom. A hang with no known cause has none. */
+  /** The machine's step count at the symptom: the fault, the panic, the second free or the test's exit. Not for a hang. */
   step: z.number().optional(),
   /** The most telling come first. */
   threads: z.array(threadSchema),

@@ -1,6 +1,8 @@
 // Decides when a machine can make no more progress.
 import { TICKS_PER_SECOND } from '../../core/clock.js';
-import { entryOf } from './event-log.js';
+import { Pte } from '../../core/cpu/privileged.js';
+import { LEVELS } from '../../core/mmu/page-walk.js';
+import { entryOf, faultsEndlessly, type Trail } from './event-log.js';
 import { FreeList } from './free-list.js';
 import type { Survey } from './survey.js';
 import { isSystemCall, systemCallNumber } from './trap-record.js';
@@ -24,8 +26,6 @@ const ENDLESS_REPEATED_LINES = 5000;
 const ENDLESS_LINES = 40_000;
 /** Once a run has hung, this many show that it hung in a loop that prints. */
 const LOOPING_LINES = 1000;
-/** A handler on an overflowed stack faults its way down to the next stack, and then prints, sooner than this. */
-const ENDLESS_KERNEL_FAULTS = 2000;
 /** Once a run has hung, this many show that it hung on the fault. */
 export const REPEATED_FAULTS = 4;
 
@@ -57,8 +57,7 @@ export class HangWatch {
     if (events.progress !== state.progress) {
       Object.assign(state, { progress: events.progress, progressAt: now, idleSince: undefined });
     }
-    if (events.harts.some(({ fault, faultRepeats }) => fault.used && faultRepeats >= ENDLESS_KERNEL_FAULTS))
-      return true;
+    if (events.harts.some(faultsEndlessly)) return true;
     if (this.repeatedFault(ENDLESS_FAULTS) >= 0 || this.faultsInVain()) return true;
     if (this.printingSlot(ENDLESS_LINES, ENDLESS_REPEATED_LINES) >= 0) return true;
     const activities = machine.harts.map((hart) => machine.activityOf(hart));
@@ -95,7 +94,11 @@ export class HangWatch {
 
   private faultsInVain(): boolean {
     const { state, survey } = this;
-    const repeats = survey.events.trails[this.repeatedFault(FRUITLESS_FAULTS)]?.faultRepeats ?? 0;
+    const trail: Trail | undefined = survey.events.trails[this.repeatedFault(FRUITLESS_FAULTS)];
+    const repeats = trail?.faultRepeats ?? 0;
+    // No test provokes a fault on a page that is mapped and cannot be read, so running out of memory would not help.
+    const entries = trail?.fault.scene?.entries ?? [];
+    if (entries.length === 2 * LEVELS && (entries[entries.length - 2] & (Pte.V | Pte.R)) === Pte.V) return true;
     if (repeats < (state.faultLoop?.repeats ?? 0)) state.faultLoop = undefined;
     if (repeats < (state.faultLoop?.repeats ?? 0) + FRUITLESS_FAULTS) return false;
     const list = new FreeList(survey.machine, survey.kernel);

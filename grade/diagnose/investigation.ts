@@ -113,10 +113,10 @@ function watchCourseKernel(
   const records = new Records(observer, flow, evidence.text);
   const blame = new Blame(observer, evidence.text, records);
   const [spaces, files] = [new AddressSpaces(observer, records), new FileContents(observer)];
-  const context: MappingContext = { observer, evidence, pageTables, spaces, files, records, blame };
+  const context: MappingContext = { observer, evidence, flow, pageTables, spaces, files, records, blame };
   checkMmaps(context);
   checkUnmaps(context);
   checkFileReferences(context);
   new WriteBackChecks(context);
-  return { context, locks, faults: new FaultChecks(context), crashes: new CrashChecks(context, flow) };
+  return { context, locks, faults: new FaultChecks(context), crashes: new CrashChecks(context) };
 }

@@ -27,12 +27,14 @@ export function quoteFinding(finding: Finding, directory: string): Finding {
   return finding.location ? { ...finding, location: withSource(finding.location, directory) } : finding;
 }
 
-export function quoteExplanation(explanation: Explanation, directory: string): Explanation {
+/** `ranOwnPrograms` is false if the user programs were built from other sources, whose lines may lie elsewhere. */
+export function quoteExplanation(explanation: Explanation, directory: string, ranOwnPrograms = true): Explanation {
   const { location, failingLine, cause, findings } = explanation;
   return {
     ...explanation,
-    ...(location && { location: withSource(location, directory) }),
-    ...(failingLine && { failingLine: withSource(failingLine, directory) }),
+    ...(location &&
+      (ranOwnPrograms || location.file?.startsWith('kernel/')) && { location: withSource(location, directory) }),
+    ...(failingLine && ranOwnPrograms && { failingLine: withSource(failingLine, directory) }),
     ...(cause && { cause: quoteFinding(cause, directory) }),
     ...(findings && { findings: findings.map((finding) => quoteFinding(finding, directory)) }),
   };

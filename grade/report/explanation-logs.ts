@@ -6,8 +6,16 @@ import type { Graded, RunResult } from './report.js';
 
 export const EXPLANATION_SUFFIX = '.why';
 
-function quoteRun(run: RunResult, directory: string): RunResult {
-  const quoted = run.explanation && quoteExplanation(run.explanation, directory);
+export interface ExplanationLogOptions {
+  directory: string;
+  /** False if the staff's test programs took the place of the checkout's. */
+  ranOwnPrograms: boolean;
+  /** Gives the name of a boot's console log. */
+  logName(run: RunResult): string;
+}
+
+function quoteRun(run: RunResult, { directory, ranOwnPrograms }: ExplanationLogOptions): RunResult {
+  const quoted = run.explanation && quoteExplanation(run.explanation, directory, ranOwnPrograms);
   return {
     ...run,
     ...(quoted && { explanation: { ...quoted, text: formatExplanation(quoted) } }),
@@ -15,17 +23,12 @@ function quoteRun(run: RunResult, directory: string): RunResult {
   };
 }
 
-/** `logName` gives the name of a boot's console log. */
-export function withExplanationLogs(
-  { report, artifacts }: Graded,
-  directory: string,
-  logName: (run: RunResult) => string,
-): Graded {
-  const runs = report.runs.map((run) => quoteRun(run, directory));
+export function withExplanationLogs({ report, artifacts }: Graded, options: ExplanationLogOptions): Graded {
+  const runs = report.runs.map((run) => quoteRun(run, options));
   const logs = runs.flatMap((run): Artifact[] => {
     const full = run.explanation && formatFullExplanation(run.explanation);
     if (!full || full === run.explanation?.text) return [];
-    return [{ kind: 'console', name: logName(run) + EXPLANATION_SUFFIX, bytes: Buffer.from(`${full}\n`) }];
+    return [{ kind: 'console', name: options.logName(run) + EXPLANATION_SUFFIX, bytes: Buffer.from(`${full}\n`) }];
   });
   return { report: { ...report, runs }, artifacts: [...artifacts, ...logs] };
 }

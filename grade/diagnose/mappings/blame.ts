@@ -35,7 +35,9 @@ export class Blame {
 
   /** The last branch before the kernel gave up that tested something about this request, and not about another mapping. */
   lastDecision(entry: KernelEntry, mapping?: Mapping): Decision | undefined {
-    const decisions = entry.decisions.filter(({ step }) => step < entry.gaveUpAt);
+    // The handler of a system call is called through a pointer. What comes before only picks it.
+    const dispatch = entry.calls.find(({ name }) => name === '')?.step ?? 0;
+    const decisions = entry.decisions.filter(({ step }) => step > dispatch && step < entry.gaveUpAt);
     const isTelling = (source: Source): boolean => {
       if (source.kind === 'result') return !isRoutine(source.call.name) || source.call.name === 'argfd';
       if (source.kind === 'register') return source.name === 'stval';
@@ -52,6 +54,9 @@ export class Blame {
 
   describeDecision({ operands: [first, second], sources }: Decision): string[] {
     const facts = this.text.sources(sources).map((fact) => `It depends on this: ${fact}.`);
+    if (facts.length === 0 && sources.some((source) => source.kind === 'read')) {
+      return ['It depends on a word that is in no variable, such as a page-table entry.'];
+    }
     return facts.length > 0 ? facts : [`It compares ${formatNumber(first)} with ${formatNumber(second)}.`];
   }
 
@@ -116,11 +121,17 @@ export class Blame {
       const details = [`Nothing in it, or in what it calls, calls ${callees.join(' or ')}.`];
       return { stack: this.headOf(...handlers), details };
     }
+    const leadsThere = (name: string): boolean =>
+      sites.some(({ owner }) => observer.code.reachableFrom([name]).has(owner));
+    const helpers = observer.code.where(
+      ({ owner, callee }) => owners.has(owner) && owners.has(callee ?? '') && leadsThere(callee ?? ''),
+    );
+    const notMade = helpers.filter(({ address }) => !entry.calls.some(({ pc }) => pc === address));
     const isPte = (source: Source): boolean => source.kind === 'read' && !text.variable(source.address);
     const relevant = entry.decisions.filter(
       ({ sources }) => readsRecord(sources, mapping.record) || sources.some(isPte),
     );
-    const calls = sites.map(({ address }) => text.studentFrame([address]));
+    const calls = [...sites, ...notMade].map(({ address }) => text.studentFrame([address]));
     // The compiler moves code about, so the test that guards a call is sought by line and not by address.
     const distanceTo = ({ pc }: Decision): number => {
       const test = text.studentFrame([pc]);

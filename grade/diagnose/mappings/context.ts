@@ -1,4 +1,5 @@
 // What the checks of mmap, faults and munmap share.
+import type { DataFlow } from '../replay/data-flow.js';
 import type { Evidence } from '../replay/evidence.js';
 import type { KernelObserver } from '../replay/kernel-observer.js';
 import type { PageTableRules } from '../rules/page-table-rules.js';
@@ -10,6 +11,7 @@ import type { Records } from './records.js';
 export interface MappingContext {
   observer: KernelObserver;
   evidence: Evidence;
+  flow: DataFlow;
   pageTables: PageTableRules;
   spaces: AddressSpaces;
   files: FileContents;

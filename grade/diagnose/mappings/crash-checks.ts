@@ -3,7 +3,6 @@ import { PAGE_BYTES } from '../../../core/layout.js';
 import { hexAddress } from '../explanation-text.js';
 import { nameEntry } from '../replay/code-text.js';
 import { isLibrary } from '../replay/course-kernel.js';
-import type { DataFlow } from '../replay/data-flow.js';
 import type { Mistake } from '../replay/evidence.js';
 import type { KernelEntry, Stack } from '../replay/kernel-entry.js';
 import { argumentIn, pageOf } from '../replay/kernel-observer.js';
@@ -27,10 +26,7 @@ const MOST_PAGES_SWEPT = 1 << 16;
 export class CrashChecks {
   private readonly sweeps = new WeakMap<KernelEntry, Sweep[]>();
 
-  constructor(
-    private readonly context: MappingContext,
-    private readonly flow: DataFlow,
-  ) {
+  constructor(private readonly context: MappingContext) {
     const { observer, spaces } = context;
     for (const name of ['uvmunmap', 'uvmcopy']) {
       observer.onCall(name, (hart) => {
@@ -57,7 +53,9 @@ export class CrashChecks {
     const transfer = entry.transfers.at(-1);
     if (transfer && transfer.result === undefined && message === undefined)
       return blame.failedTransfer(entry, mapping, transfer);
-    if (call?.name === 'panic' && mapping && this.isSound(entry, mapping)) {
+    const decision = blame.lastDecision(entry, mapping);
+    const isGuarded = decision !== undefined && decision === entry.decisions.at(-1);
+    if (call?.name === 'panic' && mapping && isGuarded && this.isSound(entry, mapping)) {
       return blame.refused(entry, mapping, `the kernel panics in ${entry.exit ? 'exit' : nameEntry(entry)}`);
     }
     if (/not mapped|uvmunmap: walk|uvmcopy/.test(message ?? '')) return this.absentPage(entry);
@@ -93,7 +91,7 @@ export class CrashChecks {
   }
 
   private absentPage(entry: KernelEntry): Mistake | undefined {
-    const { observer, spaces, evidence } = this.context;
+    const { observer, spaces, evidence, flow } = this.context;
     const sweep = this.sweeps.get(entry)?.at(-1);
     if (!sweep) return undefined;
     const space = spaces.withRoot(sweep.root);
@@ -118,13 +116,9 @@ export class CrashChecks {
           : `${lazy} Unmap page by page, and skip those for which walkaddr gives 0.`,
       };
     }
-    const slot = space?.last?.slot ?? entry.slot;
-    const size = observer.placeIn('proc', observer.table.addressOf(slot), 'sz');
-    const raised = [slot, mapping.mmap.slot]
-      .map((it) =>
-        this.flow.lastWriteAt((size?.address ?? 0) + observer.table.addressOf(it) - observer.table.addressOf(slot)),
-      )
-      .find((write) => write?.entry.name === 'mmap');
+    const size = observer.placeIn('proc', observer.table.addressOf(mapping.mmap.slot), 'sz');
+    const write = size && flow.lastWriteAt(size.address);
+    const raised = write?.entry.name === 'mmap' ? write : undefined;
     return {
       rule: 'failed-call',
       stack: raised ? [raised.pc] : sweep.stack,

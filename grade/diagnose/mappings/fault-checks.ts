@@ -1,5 +1,6 @@
 // Checks what the kernel did about each page fault against what the process had mapped.
 import { Cause, Mode, Pte } from '../../../core/cpu/privileged.js';
+import { NEXT_PC } from '../../../core/cpu/state.js';
 import { PAGE_BYTES } from '../../../core/layout.js';
 import { rootTable } from '../../../core/mmu/address-translator.js';
 import { hexAddress } from '../explanation-text.js';
@@ -7,7 +8,7 @@ import { nameEntry } from '../replay/code-text.js';
 import { Prot } from '../replay/course-kernel.js';
 import type { Mistake } from '../replay/evidence.js';
 import type { KernelEntry, Source } from '../replay/kernel-entry.js';
-import { pageOf } from '../replay/kernel-observer.js';
+import { pageOf, registerIn } from '../replay/kernel-observer.js';
 import { type Leaf, leafAt, nameFlags, PERMISSIONS } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
 import type { Mapping } from './mapping.js';
@@ -119,20 +120,28 @@ export class FaultChecks {
     }
     this.faults[entry.slot] = undefined;
     if (!mapping) return;
+    evidence.deviated(() => this.wrongResume(entry));
     // A heap that grows lazily may take over the addresses of a mapping that is gone.
     const isFromFile = entry.transfers.length > 0 || mapping.isLiveAt(address);
     if (!isSound && isFromFile) {
       evidence.deviated(() =>
         mapping.isLiveAt(address) ? this.wrongPermissions(fault, leaf) : this.notRefused(fault),
       );
-    } else if (isSound && !this.hasPermissionsBefore(before)) {
+    } else if (isSound && !((before?.flags ?? 0) & PERMISSIONS)) {
       for (const page of this.pagesMappedBy(entry, leaf))
         if (mapping.isLiveAt(page.virtual)) this.loaded(fault, mapping, page);
     }
   }
 
-  private hasPermissionsBefore(before: Leaf | undefined): boolean {
-    return ((before?.flags ?? 0) & PERMISSIONS) !== 0;
+  private wrongResume(entry: KernelEntry): Mistake | undefined {
+    const { observer, flow } = this.context;
+    const [faulted, resumed] = [Number(entry.event.registers.pc), registerIn(observer.machine.currentHart, NEXT_PC)];
+    if (resumed === faulted) return undefined;
+    const saved = entry.written.findLast((at) => observer.integerAt(at, 8) === resumed);
+    const write = saved === undefined ? undefined : flow.lastWriteAt(saved);
+    const summary = `the process is made to go on at ${hexAddress(resumed)}, so the instruction that faulted at ${hexAddress(faulted)} is skipped.`;
+    const mend = 'Leave epc as it is after a page fault. Only a system call moves it on by 4.';
+    return write && { rule: 'wrong-resume', stack: [write.pc], step: write.step, summary, mend };
   }
 
   private pagesMappedBy(entry: KernelEntry, leaf: Leaf): Leaf[] {
@@ -246,7 +255,7 @@ export class FaultChecks {
       rule: 'wrong-permissions',
       stack: writer?.stack ?? [],
       step: writer?.step,
-      summary: `${hexAddress(leaf.virtual)} is mapped here with ${nameFlags(leaf.flags)}, which ${problem}. Its mapping is ${protNames.join('|')}, and a ${missing ? access.name : 'store'} comes.`,
+      summary: `${hexAddress(leaf.virtual)} is mapped here with ${nameFlags(leaf.flags)}, which ${problem}. The mapping is ${protNames.join('|')}, so a ${missing ? `${access.name} should succeed` : 'store should fail'}.`,
       mend: isUnshifted
         ? 'PROT_ bits are not PTE_ bits. Turn PROT_READ into PTE_R and PROT_WRITE into PTE_W, and add PTE_U.'
         : `Work the permissions out from the mapping's prot. This page needs ${nameFlags(needed)}.`,

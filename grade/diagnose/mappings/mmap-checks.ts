@@ -55,9 +55,11 @@ function refusedMmap({ observer, blame }: MappingContext, mmap: KernelEntry, fil
   const writable = observer.placeIn('file', file, 'writable')?.address;
   const last = mmap.decisions.filter(({ step }) => step <= (mistake.step ?? 0)).slice(-3);
   if (!last.some(({ sources }) => sources.some((it) => it.kind === 'read' && it.address === writable))) return mistake;
+  const rule = 'The file must be open for writing only if the mapping has both PROT_WRITE and MAP_SHARED.';
+  if (mmap.argument(2) & Prot.WRITE) return { ...mistake, mend: rule };
   return {
     ...mistake,
-    mend: 'The file must be open for writing only if the mapping has both PROT_WRITE and MAP_SHARED.',
+    mend: `This request has no PROT_WRITE. Check that prot is read from argument 2 and flags from argument 3. ${rule}`,
   };
 }
 

@@ -49,6 +49,7 @@ interface FieldRead extends Read {
 export class Records {
   /** The fields, by name, that were left out when a mapping's record was filled in. */
   private readonly unset = new WeakMap<KernelEntry, Map<number, Set<string>>>();
+  private readonly lost = new WeakSet<Mapping>();
 
   constructor(
     private readonly observer: KernelObserver,
@@ -75,15 +76,16 @@ export class Records {
     const records = this.recordsAt([...copies, ...(isInProc ? [table.addressOf(childSlot) + offset] : [])]);
     mapping.record = records.find(({ structName }) => structName === from.record?.structName);
     this.noteUnset(mapping, fork);
+    // A solution with a pool of records may share them, by copying only pointers.
+    const isCopied = isInProc
+      ? copies.some((at) => mapping.record?.contains(at))
+      : readsRecord(fork.reads, from.record);
+    if (fork.isTraced && !isCopied) this.lost.add(mapping);
   }
 
   /** Whether fork left the child with nothing of a mapping, as far as can be told. */
-  isLostInFork({ inherited, record }: Mapping): boolean {
-    const parents = inherited?.from.record;
-    if (!inherited || !parents || !inherited.fork.isTraced) return false;
-    const { reads, written } = inherited.fork;
-    // A solution with a pool of records may share them, by copying only pointers.
-    return record ? !written.some((at) => record.contains(at)) : !readsRecord(reads, parents);
+  isLostInFork(mapping: Mapping): boolean {
+    return this.lost.has(mapping);
   }
 
   /** A field that an entry read, and that was never set or was set wrongly. `focus` are the reads to try first. */
@@ -184,7 +186,10 @@ export class Records {
 
   private noteUnset({ record }: Mapping, entry: KernelEntry): void {
     if (!record || !entry.isTraced) return;
-    const left = record.fields.filter(({ address }) => this.flow.lastWriteAt(address)?.entry !== entry);
+    const left = record.fields.filter(({ address }) => {
+      const write = this.flow.lastWriteAt(address);
+      return write?.entry !== entry || write.isFill;
+    });
     const byRecord = this.unset.get(entry) ?? new Map<number, Set<string>>();
     this.unset.set(entry, byRecord.set(record.address, new Set(left.map(fieldName))));
   }
@@ -212,12 +217,16 @@ export class Records {
     const name = fieldName(field);
     const filler = this.leftOutBy(mapping, name);
     const isSetSince =
-      write && write.step > (mapping.inherited?.fork ?? mapping.mmap).step && write.entry.name !== 'fork';
+      write &&
+      !write.isFill &&
+      write.step > (mapping.inherited?.fork ?? mapping.mmap).step &&
+      write.entry.name !== 'fork';
     if (!role || !filler || isSetSince) return undefined;
     if (role === 'offset' ? value === mapping.offsetOf(mapping.start) : this.isRightByLuck(role, value, mapping))
       return undefined;
     const sibling = this.firstWriteOf(filler, filler === mapping.mmap ? origin(mapping) : mapping);
-    const leftOver = write && write.entry.name !== 'fork' ? `, left over from ${nameEntry(write.entry)}` : '';
+    const leftOver =
+      write && !write.isFill && write.entry.name !== 'fork' ? `, left over from ${nameEntry(write.entry)}` : '';
     return {
       rule: 'field-never-set',
       stack: [sibling?.pc ?? pc],
@@ -235,12 +244,12 @@ export class Records {
 
   private firstWriteOf(entry: KernelEntry, { record }: Mapping): Write | undefined {
     const writes = entry.written.filter((at) => record?.contains(at)).map((at) => this.flow.lastWriteAt(at));
-    return writes.find((write) => write?.entry === entry);
+    return writes.find((write) => write?.entry === entry && !write.isFill);
   }
 
   private wronglySet({ field, role, value, write, size }: FieldRead, mapping: Mapping): Mistake | undefined {
     const { mmap, start } = mapping;
-    if (!role || write?.entry !== mmap) return undefined;
+    if (!role || write?.entry !== mmap || write.isFill) return undefined;
     const blame = (problem: string, mend: string): Mistake => ({
       rule: 'wrong-field',
       stack: [write.pc],

@@ -40,7 +40,7 @@ export function checkUnmaps(context: MappingContext): void {
   });
 
   pageTables.onLeftMapped.add((root, leaves, stack) => {
-    const [leaf] = leaves;
+    const leaf = leaves.find(({ virtual }) => spaces.withRoot(root)?.at(virtual)?.isLiveAt(virtual)) ?? leaves[0];
     const mistake = leftAtEnd(context, root, leaf, stack);
     const count = `The page table is freed with ${plural(leaves.length, 'page')} still in it.`;
     evidence.ruleBroken('page-left-mapped', mistake.stack, () => ({

@@ -8,7 +8,7 @@ import type { Call, KernelEntry, Read, Source, Stack } from './kernel-entry.js';
 import type { KernelObserver } from './kernel-observer.js';
 
 /** Larger numbers are taken for addresses. */
-const LARGEST_COUNT = 0xffff;
+const LARGEST_COUNT = 0x3fff;
 
 export const formatNumber = (value: number): string =>
   value <= LARGEST_COUNT && value > -(2 ** 31) ? `${value}` : hexAddress(BigInt.asUintN(64, BigInt(value)));

@@ -237,7 +237,7 @@ export class DataFlow {
     const [to, from, length] = values;
     if (length > LONGEST_STRUCT) return;
     if (name === 'memset') {
-      const write = this.writeBy(entry, pc, NO_SOURCES);
+      const write = { ...this.writeBy(entry, pc, NO_SOURCES), isFill: true };
       this.remember(hart, shadow, to, length, () => write);
     } else if (name === 'memmove' || name === 'memcpy') {
       const words = isOnStack(hart, from)

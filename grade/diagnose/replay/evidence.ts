@@ -57,7 +57,7 @@ export class Evidence {
     let clue = this.byPlace.get(key);
     if (!clue) {
       if (this.brokenRules.length === MOST_CLUES) return;
-      const fresh = this.clueOf({ rule, stack, ...describe() });
+      const fresh = this.clueOf({ ...describe(), rule, stack });
       const { file, line, address } = fresh.finding.location ?? {};
       const isTwin = ({ finding: { location, rule: other } }: Clue): boolean =>
         other === rule && (file ? location?.file === file && location.line === line : location?.address === address);

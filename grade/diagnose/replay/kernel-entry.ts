@@ -29,6 +29,8 @@ export interface Write {
   step: number;
   entry: KernelEntry;
   sources: readonly Source[];
+  /** It only clears memory, by memset. */
+  isFill?: boolean;
 }
 
 /** A call made by code that a student may have written. */

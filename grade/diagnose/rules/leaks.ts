@@ -22,7 +22,7 @@ export function reportLeaks(observer: KernelObserver, evidence: Evidence, pages:
   for (const lost of [...byLine.values()].sort((a, b) => b.length - a.length)) {
     const [{ stack, step }] = lost;
     evidence.ruleBroken('leak', stack, () => ({
-      summary: `${plural(lost.length, 'page')} allocated here ${lost.length === 1 ? 'was' : 'were'} never freed, and nothing points to ${lost.length === 1 ? 'it' : 'them'} any more.`,
+      summary: `at least ${plural(lost.length, 'page')} allocated here ${lost.length === 1 ? 'was' : 'were'} never freed, and nothing points to ${lost.length === 1 ? 'it' : 'them'} any more.`,
       mend: 'Free the page on every path that drops it: after an error, and when it is unmapped (uvmunmap frees only if its last argument is not 0).',
       step,
     }));

@@ -140,9 +140,10 @@ export class LockRules {
     const lock = this.spinLocksOn(hart).find(({ address }) => name !== 'sched' || address !== own);
     if (!lock) return;
     const sleeper = observer.callersOn(hart);
-    evidence.ruleBroken('sleep-with-spin-lock', lock.stack, () => ({
-      summary: `the spin lock ${lock.name} is taken here, and is still held at ${evidence.text.line(sleeper)}, where the process ${name === 'sched' ? 'goes to sleep' : `calls ${name}, which may sleep`}.`,
-      mend: 'Release the spin lock before anything that may sleep: ilock, begin_op, readi, writei or fileclose.',
+    const sleeping = name === 'sched' ? 'goes to sleep' : `calls ${name}, which may sleep,`;
+    evidence.ruleBroken('sleep-with-spin-lock', sleeper, () => ({
+      summary: `the process ${sleeping} while it holds the spin lock ${lock.name}, taken at ${evidence.text.line(lock.stack)}.`,
+      mend: 'Do what may sleep (ilock, begin_op, readi, writei, fileclose) where no spin lock is held.',
     }));
   }
 

@@ -82,6 +82,6 @@ void sabotage_kill(int pid) {
     sched_sleep(3);
     mutex_lock(&mutexes[1 - pid % 2]); // at: SLEEP_ORDER
     break;
-  case BAD_STACK: __asm__ volatile("li sp, 0; sd ra, -8(sp)"); break; // at: BAD_STACK
+  case BAD_STACK: __asm__ volatile("li sp, 0x1000000; sd ra, -8(sp)"); break; // at: BAD_STACK
   }
 }

@@ -1,0 +1,48 @@
+// Builds the kernel of mini-kernel/ with a mistake planted in its solution, and runs its test.
+import { execFileSync } from 'node:child_process';
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { createMachine } from '../../../grade/checkout/system.js';
+import { Diagnoser } from '../../../grade/diagnose/diagnoser.js';
+import { DiskImage } from '../../../xv6/disk/disk-image.js';
+import { crossCompiler } from '../../support/cross-compiler.js';
+import { crossTool } from './faulty-kernel.js';
+
+const FLAGS =
+  `-O -g -w -march=rv64imac_zicsr -mabi=lp64 -mcmodel=medany -mno-relax -ffreestanding -fno-builtin -fno-inline
+  -fno-omit-frame-pointer -fno-stack-protector -nostdlib -static -fno-pie -no-pie -Wl,-N,--build-id=none`.split(/\s+/);
+
+export function prepareMiniKernel() {
+  const folder = mkdtempSync(join(tmpdir(), 'xv6lab-mini-'));
+  cpSync(new URL('mini-kernel', import.meta.url), folder, { recursive: true });
+  const run = (tool, ...args) => execFileSync(tool, args, { cwd: folder, stdio: 'pipe' });
+  const compile = (...args) => run(crossCompiler(), ...FLAGS, ...args);
+  compile('-Wl,-Ttext=0', '-o', 'maptest', 'maptest.c');
+  run(crossTool('objcopy'), '-O', 'binary', 'maptest', 'maptest.bin');
+  compile('-c', 'start.S', 'library.c');
+  const disk = DiskImage.format({ blocks: 200, inodes: 16 });
+  disk.addFile('maptest', readFileSync(join(folder, 'maptest')));
+  const solution = readFileSync(join(folder, 'solution.c'), 'utf8');
+
+  /** Replaces `before` with `after` in the solution, and runs to the prompt or until the machine is stuck. */
+  function runWith(before = '', after = '') {
+    if (before && solution.replace(before, after) === solution) throw new Error(`the solution has no ${before}`);
+    writeFileSync(join(folder, 'solution.c'), solution.replace(before, after));
+    compile('-Wl,-Ttext=0x80000000', '-o', 'kernel', 'start.o', 'library.o', 'solution.c');
+    const system = { kernel: readFileSync(join(folder, 'kernel')), disk: disk.bytes, legacyVirtio: false, cpus: 1 };
+    const machine = createMachine({ ...system, ramBytes: 2 << 20 });
+    const diagnoser = new Diagnoser(machine, { disk: system.disk });
+    let output = '';
+    machine.onOutput.add((byte) => {
+      output += String.fromCharCode(byte);
+    });
+    while (!output.includes('$ ') && !diagnoser.isStuck()) {
+      if (machine.steps > 200e6) throw new Error(`the run was never ended: ${output.slice(-200)}`);
+      if (machine.run(200_000).reason === 'idle') machine.skipToNextAlarm();
+    }
+    return { diagnoser, output, hung: !output.includes('$ '), passed: output.includes('all: OK\n$ ') };
+  }
+
+  return { folder, runWith, remove: () => rmSync(folder, { recursive: true }) };
+}

@@ -1,0 +1,156 @@
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { explanationSchema } from '../../../grade/diagnose/explanation.js';
+import { formatExplanation, formatFullExplanation } from '../../../grade/diagnose/explanation-text.js';
+import { quoteExplanation, quoteFinding } from '../../../grade/diagnose/source-lines.js';
+import { prepareMiniKernel } from './mini-kernel.js';
+
+let mini: ReturnType<typeof prepareMiniKernel>;
+
+beforeAll(() => {
+  mini = prepareMiniKernel();
+});
+afterAll(() => mini.remove());
+
+function explain(before, after) {
+  const { diagnoser, hung, passed } = mini.runWith(before, after);
+  expect(passed).toBe(false);
+  return quoteExplanation(diagnoser.explain({ hung, failed: true }), mini.folder);
+}
+
+const CLEAR = 'memset(page, 0, PAGE);';
+const UNMAP = 'uvmunmap(p->pagetable, va, 1, 1);';
+const UNLOCK = 'iunlock(r->file->ip);';
+
+// The mistake, the text replaced, its replacement, the rule, text on the line named, and text in the summary or mend.
+test.each([
+  ['an unhandled scause', ' || cause == 15) {', ') {', 'fault-not-handled', 'cause == 13', 'scause 15'],
+  [
+    'regions not copied by fork',
+    'child->regions[i] = p->regions[i];',
+    '',
+    'not-inherited',
+    'p->regions[i]',
+    'fork does not copy',
+  ],
+  ['no end_op', '  end_op();', '', 'transaction-left-open', 'begin_op', 'no end_op'],
+  ['PROT bits as PTE bits', 'r->prot << 1', 'r->prot', 'wrong-permissions', 'mappages', 'PROT_ bits are not'],
+  ['no PTE_U', ' | PTE_U', '', 'wrong-permissions', 'mappages', 'lacks PTE_U'],
+  ['a field never set', 'r->prot = prot;', '', 'field-never-set', 'r->', 'its field prot'],
+  ['a field left over', 'r->offset = 0;', '', 'field-never-set', 'r->', 'its field offset'],
+  ['a page not zeroed', CLEAR, '', 'page-not-zeroed', 'kalloc', 'memset'],
+  ['a wrong offset', 'r->offset + va - r->start, PAGE', '0, PAGE', 'wrong-offset', 'readi', 'offset 4096'],
+  ['an ignored readi', 'ip, 0, (word)page', 'ip, 1, (word)page', 'failed-call', 'readi', 'result is ignored'],
+  ['an offset not moved', 'r->offset += length;', '', 'wrong-field', 'r->', 'offset is left at 0'],
+  ['no write-back', 'r->flags == MAP_SHARED &&', 'r->flags == 4 &&', 'not-written-back', 'r->flags', 'does not write'],
+  [
+    'a file that grows',
+    'ip->size - offset < PAGE ? ip->size - offset : PAGE',
+    'PAGE',
+    'wrong-length',
+    'writei',
+    'grow',
+  ],
+  ['no filedup', 'filedup(file)', 'file', 'file-closed-while-mapped', 'r->file = file', 'filedup'],
+  ['no test of writable', ' && !file->writable', ' && 0', 'request-allowed', 'sys_mmap', 'not open for writing'],
+  [
+    'a skipped instruction',
+    '    if (bring_in(',
+    'p->trapframe[PC] += 4;\nif (bring_in(',
+    'wrong-resume',
+    '+= 4',
+    'is skipped',
+  ],
+  ['no iunlock', UNLOCK, '', 'lock-left-held', 'ilock', 'inodes[0].lock'],
+  [
+    'a page freed while mapped',
+    /return (mappages.*)/,
+    '$1\nkfree(page);\nreturn 0;',
+    'freed-while-mapped',
+    'kfree',
+    'still has it mapped',
+  ],
+  ['a use after kfree', CLEAR, `kfree(page);\n${CLEAR}`, 'use-after-free', 'memset', 'was freed at solution.c'],
+  [
+    'pages left at exit',
+    'if (r->file) trim(p, r, r->start, r->length);',
+    ';',
+    'page-left-mapped',
+    'exit',
+    'leaves the page at 0x106000',
+  ],
+  ['an untouched page unmapped', 'if (!entry || !*entry) continue;', '', 'failed-call', 'uvmunmap', 'not mapped'],
+  [
+    'a fault neither mended nor fatal',
+    '< 0) setkilled(p);',
+    '< 0);',
+    'request-allowed',
+    'r->start',
+    'Kill the process',
+  ],
+])('%s', (_, before, after, rule, line, words) => {
+  const explanation = explain(before, after);
+  const { cause } = explanation;
+  expect(cause).toMatchObject({ rule, location: { file: 'solution.c', source: expect.stringContaining(line) } });
+  expect(`${cause.summary} ${cause.mend}`).toContain(words);
+  const lines = formatExplanation(explanation).split('\n');
+  expect(lines[0]).toContain(`solution.c:${cause.location.line}`);
+  expect(lines[2]).toMatch(/^Likely mend: /);
+  expect(lines.length).toBeLessThanOrEqual(24);
+  expect(explanationSchema.parse(JSON.parse(JSON.stringify(explanation)))).toEqual(explanation);
+});
+
+test.each([
+  ['page-overrun', CLEAR, `${CLEAR}\nvolatile char *past = page + PAGE;\n*past = *past;`, '*past = *past'],
+  ['page-overrun', CLEAR, `${CLEAR}\nmemmove(page, page, PAGE + 1);`, 'memmove'],
+  ['leak', UNMAP, 'uvmunmap(p->pagetable, va, 1, 0);', 'kalloc'],
+  ['inode-not-locked', 'ilock(r->file->ip);', '', 'readi'],
+  [
+    'sleep-with-spin-lock',
+    CLEAR,
+    `${CLEAR}\nacquire(&spare_lock);\nbegin_op(), end_op(), release(&spare_lock);`,
+    'begin_op',
+  ],
+  ['lock-left-held', 'next += length;', 'next += length;\nif (prot & PROT_WRITE) acquire(&spare_lock);', 'acquire'],
+  ['lock-order', UNLOCK, `begin_op(), end_op();\n${UNLOCK}`, 'begin_op'],
+  ['stale-translation', 'asm volatile("sfence.vma");', '', 'uvmunmap'],
+])('a run that passes has the finding %s', (rule, before, after, line) => {
+  const { diagnoser, passed } = mini.runWith(before, after);
+  expect(passed).toBe(true);
+  const finding = diagnoser.findings().find((it) => it.rule === rule);
+  expect(quoteFinding(finding, mini.folder).location.source).toContain(line);
+});
+
+test('the correct solution breaks no rule, and the fault that the test provokes is not blamed', () => {
+  const { diagnoser, passed } = mini.runWith();
+  expect(passed).toBe(true);
+  expect(diagnoser.findings()).toEqual([]);
+  expect(diagnoser.explain({ hung: false })).toBeUndefined();
+  expect(diagnoser.explain({ hung: false, failed: true })).toBeUndefined();
+});
+
+test("a wrong result has the test's line, the last system calls and the kernel's calls", () => {
+  const explanation = explain('ip, 0, (word)page', 'ip, 1, (word)page');
+  expect(explanation).toMatchObject({ kind: 'wrong-result', failingLine: { function: 'expect_letters' } });
+  expect(explanation.failingLine.source).toContain('base[i] !=');
+  const text = formatFullExplanation(explanation);
+  expect(text).toContain('mmap(0, 12288, PROT_READ, MAP_PRIVATE, 3, 0) = 0x100000');
+  expect(text).toMatch(/readi\(&inodes\[0], 1, 0x\w+, 0, 4096\) = -1 {2}at solution\.c:\d+/);
+});
+
+test('a panic that no test leads to is given no cause', () => {
+  const { kind, cause } = explain('  argaddr(0, &start);', 'panic("not written yet");');
+  expect([kind, cause]).toEqual(['panic', undefined]);
+});
+
+test('a loop that prints for ever is ended, and its function named', () => {
+  const { kind, location } = explain('  begin_op();', 'for (;;) printf("again\\n");');
+  expect([kind, location.function]).toEqual(['endless-loop', 'write_back']);
+});
+
+test('no line is quoted from outside the checkout', () => {
+  symlinkSync(new URL('sabotage.c', import.meta.url), join(mini.folder, 'link.c'));
+  const finding = { location: { address: '0x0', file: 'link.c', line: 1 } };
+  expect(quoteFinding(finding, mini.folder)).toEqual(finding);
+});
