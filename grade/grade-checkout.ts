@@ -131,7 +131,11 @@ export async function gradeCheckout(found: Checkout, given: GradeOptions = {}): 
   const rubric = given.rubric ?? builtInRubric(checkout);
   const keep = (graded: Graded): Report => {
     const logName = (run: RunResult): string => artifactName(run, (given.seeds ?? 1) > 1);
-    const { report, artifacts } = withExplanationLogs(graded, checkout.directory, logName);
+    const { report, artifacts } = withExplanationLogs(graded, {
+      directory: checkout.directory,
+      ranOwnPrograms: !given.staffPrograms?.length,
+      logName,
+    });
     const folder = given.logs ?? (checkout.bundled ? undefined : checkout.directory);
     const files = keepArtifacts(artifacts, folder, (text) => onEvent({ type: 'note', text }));
     const seconds = Math.round(performance.now() - start) / 1000;

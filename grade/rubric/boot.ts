@@ -47,14 +47,13 @@ function followProgress(session: ShellSession, report: (progress: BootProgress) 
   });
 }
 
+const withText = (explanation: Explanation | undefined): RunResult['explanation'] =>
+  explanation && { ...explanation, text: formatExplanation(explanation) };
+
 /** The verdicts stand without an explanation, so a failure to make one is only a notice. */
-function tryToExplain(
-  explain: () => Explanation | undefined,
-  notices: string[],
-): (Explanation & { text: string }) | undefined {
+function tryToExplain<T>(explain: () => T, notices: string[]): T | undefined {
   try {
-    const explanation = explain();
-    return explanation && { ...explanation, text: formatExplanation(explanation) };
+    return explain();
   } catch (error) {
     notices.push(`xv6lab could not explain a failure, which costs no points: ${quoteLine(String(error))}`);
     return undefined;
@@ -80,8 +79,12 @@ export async function runBoot(
   const failed = tests.find((_, index) => messages[index] !== undefined);
   const reason = outcome.reason && quoteLine(outcome.reason);
   const explanation =
-    failed && tryToExplain(() => explainSetup(lines, system) ?? session.explain({ failed: true }), notices);
-  const findings = failed ? explanation?.findings : job.deep ? session.findings() : undefined;
+    failed && tryToExplain(() => withText(explainSetup(lines, system) ?? session.explain({ failed: true })), notices);
+  const findings = failed
+    ? explanation?.findings
+    : job.deep
+      ? tryToExplain(() => session.findings(), notices)
+      : undefined;
   const result: RunResult = {
     name: run.name,
     seed,
