@@ -5,6 +5,9 @@ const PTE_BYTES = 8;
 /** Past this many leaves in the list, it is cheaper to empty the whole TLB. */
 const MOST_LEAVES = 2048;
 
+/** A longer list is dropped whole, and not searched at every store. */
+const MOST_SEARCHED_LEAVES = 64;
+
 /** A store to a guarded page is slow, so a table stops being guarded after this many with no walk between them. */
 const STORES_TOLERATED = 4;
 
@@ -39,7 +42,10 @@ export class TableUse {
 
   /** Whether to treat a write as a change of one page-table entry, with the rest of the page still in use. */
   toleratesWrite(at: number, length: number): boolean {
-    return length === PTE_BYTES && at % PTE_BYTES === 0 && ++this.storesSinceWalk <= STORES_TOLERATED;
+    const isOneEntry = length === PTE_BYTES && at % PTE_BYTES === 0;
+    return (
+      isOneEntry && (this.leaves?.length ?? 0) <= MOST_SEARCHED_LEAVES && ++this.storesSinceWalk <= STORES_TOLERATED
+    );
   }
 
   /** Takes from the TLB what came from one page-table entry, or from all, and says what else must go. */
