@@ -80,6 +80,7 @@ export async function runMachine(line: CommandLine): Promise<void> {
   };
 
   machine.onNotice.add(warn);
+  machine.onOutput.add((byte) => pacer.noteOutput(byte));
   reportEndlessTraps(machine, warn);
   runner.onHalt.add((halt) => {
     if (halt.reason !== 'exit') return;
@@ -120,7 +121,7 @@ export async function runMachine(line: CommandLine): Promise<void> {
     const bytes = route(typed);
     if (!hasRoom || bytes.length === 0) return;
     // A grade script drives the machine through gdb, and waits for output and not for the clock.
-    if (!process.stdin.isTTY && endpoints.length === 0) pacer.noteTyping();
+    if (!process.stdin.isTTY && endpoints.length === 0) pacer.noteTyping(bytes);
     if (script) script.type(bytes);
     else type(bytes);
   });
