@@ -83,7 +83,7 @@ test("hidden tests are built with the submission's numbers, and a Makefile can n
     /swordfish|forged/,
   );
   const given = files.map(({ name }) => name).filter((name) => isForStudent(report, name));
-  expect(given).toEqual(['xv6.out.mmaptest', 'xv6.out.mmaptest.replay']);
+  expect(given).toEqual(['xv6.out.mmaptest', 'xv6.out.mmaptest.why', 'xv6.out.mmaptest.replay']);
 });
 
 test('a submission of another edition is refused with the cause if it fails, and noted if it passes', async () => {
