@@ -38,7 +38,8 @@ export function conclude(
   const clue = findCause(investigation, seen, panic);
   const reported = survey.events.failure;
   const findings = evidence.brokenRules.map(({ finding }) => finding);
-  const isWorthTelling = seen || clue || (hasFailed && (failure || findings.length > 0)) || (reported && failure);
+  const isWorthTelling =
+    seen || clue || (hasFailed && (failure || findings.length > 0)) || (reported && (failure || findings.length > 0));
   if (!isWorthTelling) return undefined;
   const symptom = seen ?? { step: reported?.step, ...wrongResult(failure) };
   const pid = symptom.threads[0]?.pid;

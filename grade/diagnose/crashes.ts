@@ -85,15 +85,11 @@ function userFaultSummary(thread: Thread, verb: string): string {
 }
 
 export function explainFaultLoop(survey: Survey, slot: number): Explanation {
-  const thread = faultThread(survey, survey.events.trails[slot].fault, 'takes the same fault again and again');
+  const { fault } = survey.events.trails[slot];
+  const thread = faultThread(survey, fault, 'takes the same fault again and again');
   const note = 'The kernel returns to the process without mending the fault and without killing it.';
-  return explanation(
-    'fault-loop',
-    userFaultSummary(thread, 'faults for ever'),
-    thread.userBacktrace[0],
-    [thread],
-    [note],
-  );
+  const summary = userFaultSummary(thread, 'faults for ever');
+  return { ...explanation('fault-loop', summary, thread.userBacktrace[0], [thread], [note]), step: fault.scene?.step };
 }
 
 /** Tests cause faults on purpose. It shows in the parent of the killed process, which goes on, or ends with success. */

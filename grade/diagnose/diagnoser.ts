@@ -89,7 +89,7 @@ export class Diagnoser {
     symptom ??= reportsLeak(failure?.line) ? undefined : explainKills(survey, failed);
     const allocator = this.checkAllocator();
     const extent = stopsAtFailure
-      ? { end: failure.step, tracesEnd: true }
+      ? { end: failure.step + 1, tracesEnd: true }
       : this.extentFor(symptom, failed || allocator.isSuspect);
     const investigation = extent && investigate(this.rerun, extent);
     let found = symptom;

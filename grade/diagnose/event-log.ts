@@ -69,6 +69,8 @@ export interface Events {
   /** Counts all that shows the guest getting somewhere: system calls, faults, and console bytes. */
   progress: number;
   lines: number;
+  /** The console's current line. A program may move between harts while it prints one. */
+  consoleLine: string;
   /** The step of the last system call or new fault. */
   enteredStep: number;
   /** The step of the last line that ends in "OK". */
@@ -146,6 +148,7 @@ export class EventLog {
       })),
       progress: 0,
       lines: 0,
+      consoleLine: '',
       enteredStep: 0,
       passedStep: 0,
       failure: undefined,
@@ -253,12 +256,16 @@ export class EventLog {
     events.progress++;
     if (byte !== NEWLINE) {
       log.line = line.slice(-MAX_LINE) + String.fromCharCode(byte);
+      events.consoleLine = events.consoleLine.slice(-MAX_LINE) + String.fromCharCode(byte);
       return;
     }
     events.lines++;
     log.line = '';
-    if (/\bOK\r?$/.test(line)) events.passedStep = this.machine.steps;
-    else if (line.includes('FAILED')) events.failure ??= { step: this.machine.steps, line: printable(line) };
+    const { consoleLine } = events;
+    events.consoleLine = '';
+    if (/\bOK\r?$/.test(consoleLine)) events.passedStep = this.machine.steps;
+    else if (consoleLine.includes('FAILED'))
+      events.failure ??= { step: this.machine.steps, line: printable(consoleLine) };
     const printed = events.trails[this.slotOn(hart)]?.printed;
     if (printed) {
       printed.lines++;

@@ -133,7 +133,7 @@ export const explanationSchema = z.object({
   history: historySchema.optional(),
   /** Every rule that the kernel broke, whether or not it led to this failure. */
   findings: z.array(findingSchema).optional(),
-  /** The machine's step count at the symptom: the fault, the panic, the second free or the test's exit. Not for a hang. */
+  /** The machine's step count at the symptom: the fault, the panic, the second free or the test's exit. Of the hangs, only a fault loop has one. */
   step: z.number().optional(),
   /** The most telling come first. */
   threads: z.array(threadSchema),

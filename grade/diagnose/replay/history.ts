@@ -101,9 +101,12 @@ export class RecentHistory {
     if (run) events.splice(-2, 2, run);
     if (events.length > 2 && events.slice(-3, -1).every((it) => it.kind === 'call' && it.joined)) events.splice(-3, 1);
     if (events.push(event) > EVENTS_KEPT) events.shift();
-    const isFailure = event.kind === 'call' && event.name === 'exit' && BigInt.asIntN(32, event.values[0]) !== 0n;
-    if (!isFailure || process.printedAt <= survey.events.passedStep || this.testFailure) return;
+    const status = event.kind === 'call' && event.name === 'exit' ? Number(BigInt.asIntN(32, event.values[0])) : 0;
+    if (status === 0 || process.printedAt <= survey.events.passedStep || this.testFailure) return;
     const { userBacktrace: backtrace } = survey.userSide(survey.events.trails[slot].call, event.program);
+    // Another status may be how a child tells its parent something, such as that all went well.
+    if (Math.abs(status) !== 1 && !backtrace.slice(1).some((frame) => FAILURE_HELPER.test(frame.function ?? '')))
+      return;
     const line = backtrace.find((frame) => frame.function && !FAILURE_HELPER.test(frame.function));
     const program = event.program && printable(event.program);
     this.failure = {

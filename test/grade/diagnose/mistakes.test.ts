@@ -144,6 +144,14 @@ test('a panic that no test leads to is given no cause', () => {
   expect([kind, cause]).toEqual(['panic', undefined]);
 });
 
+test('lost pages are blamed on the line that allocated them, and not on a killed child', () => {
+  const report = 'if (p->pid == 2) printf("FAILED -- lost some free pages\\n");';
+  const { diagnoser } = mini.runWith('p->status = status;', `$&\nif (p->pid == 3) kalloc();\n${report}`);
+  const { cause, kind, notes } = quoteExplanation(diagnoser.explain({ hung: false }), mini.folder);
+  expect([kind, cause.rule, cause.location.source]).toEqual(['wrong-result', 'leak', 'if (p->pid == 3) kalloc();']);
+  expect(notes).toEqual(['What came of it: FAILED -- lost some free pages']);
+});
+
 test('a loop that prints for ever is ended, and its function named', () => {
   const { kind, location } = explain('  begin_op();', 'for (;;) printf("again\\n");');
   expect([kind, location.function]).toEqual(['endless-loop', 'write_back']);
