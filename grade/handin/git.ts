@@ -15,7 +15,7 @@ export interface WorkTree {
 
 const allBut = (names: string[]): string[] => ['--', '.', ...names.map((name) => `:(exclude)${name}`)];
 
-export class Repository {
+export class CheckoutRepository {
   constructor(private readonly folder: string) {}
 
   /** Undefined if git says no. */

@@ -5,7 +5,7 @@ import { UserError } from '../../core/errors.js';
 import { writeDurably } from '../host/durable-writes.js';
 import { readTextIfThere } from '../host/files.js';
 import { KeyRejected } from './client.js';
-import { Repository } from './git.js';
+import { CheckoutRepository } from './git.js';
 import { KEY_LENGTH } from './protocol.js';
 
 export const KEY_FILE = 'myapi.key';
@@ -21,7 +21,7 @@ function checked(text: string, what: string, mend: string): string {
 
 async function save(directory: string, key: string): Promise<void> {
   // Outside a repository there is nothing to hide it from.
-  await new Repository(directory).ignore(KEY_FILE).catch(() => {});
+  await new CheckoutRepository(directory).ignore(KEY_FILE).catch(() => {});
   await writeDurably(join(directory, KEY_FILE), key, PRIVATE);
 }
 

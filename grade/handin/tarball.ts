@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { UserError } from '../../core/errors.js';
 import type { Checkout } from '../checkout/checkout.js';
 import { readTextIfThere } from '../host/files.js';
-import { Repository } from './git.js';
+import { CheckoutRepository } from './git.js';
 import { KEY_FILE } from './key-file.js';
 
 export interface Dialogue {
@@ -19,7 +19,7 @@ export interface Tarball {
 
 const TIME_FILE = 'time.txt';
 
-async function problemWithTime(directory: string, repository: Repository): Promise<string | undefined> {
+async function problemWithTime(directory: string, repository: CheckoutRepository): Promise<string | undefined> {
   const path = join(directory, TIME_FILE);
   const mend = 'Put the hours that you spent on the lab in it, as one whole number, and commit it.';
   if (!existsSync(path)) return `${TIME_FILE} is missing, which costs a point. ${mend}`;
@@ -28,7 +28,7 @@ async function problemWithTime(directory: string, repository: Repository): Promi
 }
 
 export async function makeTarball({ directory, lab }: Checkout, dialogue: Dialogue): Promise<Tarball> {
-  const repository = new Repository(directory);
+  const repository = new CheckoutRepository(directory);
   const name = `lab-${lab ?? 'xv6'}-handin.tar.gz`;
   const { branch, commit, changed, untracked } = await repository.inspect([name, KEY_FILE]);
   const goOnIf = async (question: string): Promise<void> => {

@@ -1,5 +1,5 @@
 // Two figures for a large class with many failures: how fast its page opens, and whether Redis grows. Nothing is
-// emulated: a stand-in answers for the workers.
+// emulated: the benchmark answers for the workers.
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';

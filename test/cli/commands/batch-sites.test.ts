@@ -7,12 +7,14 @@ import { afterEach, beforeEach, expect, it } from 'vitest';
 import { packTree } from '../../../grade/class/source/archive.js';
 import { writeTree } from '../../../grade/class/source/tree.js';
 import { Workspace } from '../../grade/class/processes.js';
-import { commit, git, rowsOf, tiny, treeOf, wrapped, writeRubric } from '../../grade/class/submissions.js';
+import { commit, git, RUBRIC, rowsOf, tiny, treeOf, wrapped } from '../../grade/class/submissions.js';
 
 let space: Workspace;
 beforeEach(() => {
   space = new Workspace();
-  writeRubric(space.folder);
+  // The tiny kernel has no user programs, so the rubric's command must not name one that the starter would build.
+  const runs = [{ name: 'labtest', commands: ['answer'] }];
+  writeFileSync(space.path('rubric.json'), JSON.stringify({ ...RUBRIC, runs }));
   writeTree(tiny(), space.path('starter'));
 });
 afterEach(() => space.close());

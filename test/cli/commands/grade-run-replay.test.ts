@@ -57,7 +57,7 @@ describe('grade', () => {
     expect((await xv6lab(['grade', '--rubric', 'r.json', '--only', 'GREET'], { cwd })).stdout).toMatch(
       /Score: 1.5\/1.5$/,
     );
-    expect(readdirSync(cwd).filter((name) => name.startsWith('xv6.out'))).toEqual(['xv6.out.echo']);
+    expect(readdirSync(cwd).filter((name) => name.startsWith('xv6.out'))).toEqual(['xv6.out.build', 'xv6.out.echo']);
   });
 
   test('the report is the same in any folder and with any number of jobs, and each seed has its own run', async () => {
