@@ -9,7 +9,7 @@ import { medians, printSpeedup } from './table.js';
 const XV6LAB = fileURLToPath(new URL('../../bin/xv6lab.js', import.meta.url));
 
 /** Grades a cleaned copy, so that the time includes the whole build. */
-function timeGrade(checkout, command, args) {
+export function timeGrade(checkout, command, args) {
   return inScratch(async (folder) => {
     const cwd = join(folder, 'checkout');
     cpSync(checkout, cwd, { recursive: true });

@@ -11,7 +11,7 @@ import { explain } from './explain.js';
 import { coordinator, deep, reverse, terminal, throughput } from './features.js';
 import { grade } from './grading.js';
 import { kalloctest } from './lock-lab.js';
-import { buildPeer, editLoop, peerUsertests, realClass } from './peer.js';
+import { buildPeer, editLoop, peerGrade, peerUsertests, realClass } from './peer.js';
 import { inScratch } from './shell.js';
 import { printHeading } from './table.js';
 
@@ -34,6 +34,7 @@ const PARTS = {
   'class-page': classPage,
   'redis-memory': redisMemory,
   'peer-usertests': peerUsertests,
+  'peer-grade': peerGrade,
   kalloctest,
   edit: editLoop,
   'real-class': realClass,

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { PACKAGE_ROOT } from '../../grade/host/package.js';
 import { EmulatorProcess } from '../support/emulator-process.js';
+import { timeGrade } from './grading.js';
 import { atShell, inScratch, secondsSince } from './shell.js';
 import { medians, printRatio, printSpeedup } from './table.js';
 
@@ -85,4 +86,11 @@ export function realClass({ runs, peer, submissions }) {
   return medians(runs, ...rootsOf(peer).map(on)).then(([ours, theirs]) =>
     printRatio('different submissions an hour, on one core', ours.perHour, theirs.perHour, '', peer.name),
   );
+}
+
+/** A whole passing grade of a cleaned copy. */
+export async function peerGrade({ checkout, runs, peer }) {
+  const on = (root) => () => timeGrade(checkout, xv6labIn(root), ['grade']);
+  const [ours, theirs] = await medians(runs, ...rootsOf(peer).map(on));
+  printRatio(`a whole grade (${ours.score}), with a clean build`, ours.wall, theirs.wall, 's', peer.name);
 }
