@@ -35,8 +35,10 @@ export interface GradeSystemOptions extends MachineChoices {
   jobs?: number;
   /** A boot that takes longer on the host makes grading throw. It never costs points. */
   backstopSeconds?: number;
-  /** For a grade that will soon be repeated: the quickest boot has the host to itself first, and threads stay warm. */
+  /** For a grade that is repeated at each save: the quickest boot has the host to itself first. */
   watching?: boolean;
+  /** For a process that will grade again: threads stay, with the emulator's code loaded and optimised. */
+  keepThreads?: boolean;
   /** Gets the results of each boot of the rubric, under all the seeds, as soon as they are there. */
   onBootGraded?: (graded: Graded) => void;
   /** Is told of each step of grading as it happens. */
@@ -109,7 +111,7 @@ export async function gradeSystem(built: System, rubric: Rubric, options: GradeS
       {
         backstopSeconds,
         signal,
-        keepThread: options.watching,
+        keepThread: options.keepThreads,
         onProgress: (progress) => emit({ type: 'run-progress', run: run.name, seed, ...progress }),
       },
     );

@@ -17,7 +17,7 @@ export async function gradeJob({ archive, plan }: Job, sandbox: Confinement, scr
   let mayBeOurs = true;
   try {
     const { report: whole, compiler } = await gradeSources(await unpackCheckout(Buffer.from(archive, 'base64')), plan, {
-      ...{ sandbox, folder, jobs: 1, logs: join(scratch, 'logs') },
+      ...{ sandbox, folder, jobs: 1, keepThreads: true, logs: join(scratch, 'logs') },
       // Our caller's limit comes first.
       backstopSeconds: 2 * GRADER_LIMITS.seconds,
       onAltered: (paths) => {

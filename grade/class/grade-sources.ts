@@ -15,7 +15,8 @@ import { courseOf, Starter } from './starter.js';
 import { Refusal } from './submission-limits.js';
 import { withSubmissionMachine } from './submission-machine.js';
 
-export interface SourcesOptions extends Pick<GradeOptions, 'only' | 'jobs' | 'logs' | 'backstopSeconds' | 'onEvent'> {
+export interface SourcesOptions
+  extends Pick<GradeOptions, 'only' | 'jobs' | 'keepThreads' | 'logs' | 'backstopSeconds' | 'onEvent'> {
   sandbox: Confinement;
   /** Where the copy goes. It must not exist yet. */
   folder: string;

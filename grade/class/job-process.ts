@@ -1,11 +1,12 @@
-// The process that grades one job, and ends.
-import { rmSync } from 'node:fs';
-import { getOneMessage, sendMessage } from 'execa';
+// The process that grades jobs, one at a time, until its parent lets it go.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { getEachMessage, sendMessage } from 'execa';
 import { tuneEngine } from '../host/tune-engine.js';
 import { gradeJob } from './grade-job.js';
 import type { JobReply, JobRequest } from './job-runner.js';
 
-// Not in the message, which never comes if our parent dies first.
+// Not in a message, which never comes if our parent dies first.
 const scratch = process.argv[2];
 
 function quit(): never {
@@ -13,14 +14,21 @@ function quit(): never {
   process.exit();
 }
 
+async function replyTo({ job, sandbox }: JobRequest): Promise<JobReply> {
+  const folder = mkdtempSync(join(scratch, 'job-'));
+  try {
+    return { outcome: await gradeJob(job, sandbox, folder), memoryBytes: process.memoryUsage.rss() };
+  } catch (error) {
+    return { failure: (error as Error).message };
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
 // Nobody is left to want the result.
 process.once('disconnect', quit).once('SIGTERM', quit);
 if (!process.connected) quit();
 
 tuneEngine();
-const { job, sandbox } = (await getOneMessage().catch(quit)) as JobRequest;
-const reply: JobReply = await gradeJob(job, sandbox, scratch).then(
-  (outcome) => ({ outcome }),
-  (error: Error) => ({ failure: error.message }),
-);
-await sendMessage(reply).finally(quit);
+for await (const request of getEachMessage()) await sendMessage(await replyTo(request as JobRequest)).catch(quit);
+quit();

@@ -1,9 +1,11 @@
-// Each job gets a process of its own. A kernel that exhausts the emulator then takes nothing else down with it, and
-// the caller's event loop stays free to answer uploads and to renew its locks in Redis.
-import { mkdtemp, rm } from 'node:fs/promises';
+// A job has a process to itself while it runs. A kernel that exhausts the emulator then takes nothing else down with
+// it, and the caller's event loop stays free to answer uploads and to renew its locks in Redis. A process whose job
+// went well takes the next one too, because loading and optimising the emulator is a large part of a grade.
+import { mkdtempSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { execaNode } from 'execa';
+import { execaNode, type ResultPromise } from 'execa';
 import { z } from 'zod';
 import { PACKAGE_ROOT } from '../host/package.js';
 import { type Job, type Outcome, outcomeOfFailure, outcomeSchema } from './job.js';
@@ -16,48 +18,127 @@ export interface JobRequest {
   sandbox: Confinement;
 }
 
-const replySchema = z.union([z.object({ outcome: outcomeSchema }), z.object({ failure: z.string() })]);
+const replySchema = z.union([
+  z.object({ outcome: outcomeSchema, memoryBytes: z.number().optional() }),
+  z.object({ failure: z.string() }),
+]);
 export type JobReply = z.infer<typeof replySchema>;
 
-async function ask(request: JobRequest, scratch: string, signal?: AbortSignal): Promise<JobReply> {
-  const child = execaNode(join(PACKAGE_ROOT, 'dist/grade/class/job-process.js'), [scratch], {
-    ipcInput: request,
-    nodeOptions: [],
-    stdin: 'ignore',
-    stdout: 'ignore',
-    maxBuffer: { stderr: MEGABYTE },
-    // Out of the terminal's reach, so that Ctrl-C can let a job finish. It ends by itself when we are gone.
-    detached: true,
-    timeout: GRADER_LIMITS.seconds * 1000,
-    killSignal: 'SIGKILL',
-    reject: false,
-  });
-  let cause: string | undefined;
-  const stopWatching = watchMemory(child.pid, GRADER_LIMITS.memoryBytes, () => {
-    cause = `used more than ${megabytes(GRADER_LIMITS.memoryBytes)} of memory`;
-    child.kill();
-  });
-  const abandon = (): void => void child.kill('SIGTERM');
-  signal?.addEventListener('abort', abandon);
-  const ended = await child;
-  signal?.removeEventListener('abort', abandon);
-  stopWatching();
+/** What earlier jobs left behind counts toward the next one's limit, so a process that holds more is replaced. */
+const MOST_KEPT_BYTES = GRADER_LIMITS.memoryBytes / 4;
+/** A server with nothing to grade holds no memory for it. */
+const IDLE_MS = 10_000;
 
-  if (ended.ipcOutput.length > 0) return replySchema.parse(ended.ipcOutput[0]);
-  // Another try now would hold a core for as long again, so it waits for the next run.
-  if (ended.timedOut) return { outcome: outcomeOfFailure(`grading did not end within ${GRADER_LIMITS.seconds} s`) };
-  cause ??= `ended with ${ended.signal ?? ended.code ?? `status ${ended.exitCode}`} ${ended.stderr.slice(-500)}`;
-  return { failure: `the grading process ${cause.trim()}` };
+const PROCESS_OPTIONS = {
+  ipc: true,
+  nodeOptions: [],
+  stdin: 'ignore',
+  stdout: 'ignore',
+  buffer: { ipc: false },
+  maxBuffer: { stderr: MEGABYTE },
+  // Out of the terminal's reach, so that Ctrl-C can let a job finish. It ends by itself when we are gone.
+  detached: true,
+  killSignal: 'SIGKILL',
+  reject: false,
+} as const;
+
+class JobProcess {
+  private readonly child: ResultPromise<typeof PROCESS_OPTIONS>;
+  /** How it ended, once it has and its files are gone. */
+  readonly ending: Promise<string>;
+
+  constructor() {
+    const scratch = mkdtempSync(join(tmpdir(), 'xv6lab-job-'));
+    this.child = execaNode(join(PACKAGE_ROOT, 'dist/grade/class/job-process.js'), [scratch], PROCESS_OPTIONS);
+    this.ending = this.child.then(async ({ signal, code, exitCode, stderr }) => {
+      await rm(scratch, { recursive: true, force: true }).catch(() => {});
+      return `ended with ${signal ?? code ?? `status ${exitCode}`} ${stderr.slice(-500)}`.trim();
+    });
+  }
+
+  async ask(request: JobRequest, signal?: AbortSignal): Promise<JobReply> {
+    const { child } = this;
+    let verdict: JobReply | undefined;
+    const killFor = (reply: JobReply) => (): void => {
+      verdict ??= reply;
+      child.kill();
+    };
+    const { memoryBytes, seconds } = GRADER_LIMITS;
+    const tooLarge = { failure: `the grading process used more than ${megabytes(memoryBytes)} of memory` };
+    // Another try now would hold a core for as long again, so it waits for the next run.
+    const tooSlow = { outcome: outcomeOfFailure(`grading did not end within ${seconds} s`) };
+    const stopWatching = watchMemory(child.pid, memoryBytes, killFor(tooLarge));
+    const timer = setTimeout(killFor(tooSlow), seconds * 1000);
+    const abandon = (): void => void this.end();
+    signal?.addEventListener('abort', abandon);
+    const reply = await this.exchange(request).catch(() => undefined);
+    signal?.removeEventListener('abort', abandon);
+    clearTimeout(timer);
+    stopWatching();
+    if (reply !== undefined) return verdict ?? replySchema.parse(reply);
+    const ending = await this.ending;
+    return verdict ?? { failure: `the grading process ${ending}` };
+  }
+
+  async end(): Promise<void> {
+    this.child.kill('SIGTERM');
+    await this.ending;
+  }
+
+  /** Rejects if the process ends first. */
+  private async exchange(request: JobRequest): Promise<unknown> {
+    const [reply] = await Promise.all([this.child.getOneMessage(), this.child.sendMessage(request)]);
+    return reply;
+  }
 }
 
-/** Rejects if the failure is ours and the job is worth another try. */
-export async function gradeInProcess(job: Job, sandbox: Confinement, signal?: AbortSignal): Promise<Outcome> {
-  const scratch = await mkdtemp(join(tmpdir(), 'xv6lab-job-'));
-  try {
-    const reply = await ask({ job, sandbox }, scratch, signal);
-    if ('failure' in reply) throw new Error(reply.failure);
-    return reply.outcome;
-  } finally {
-    await rm(scratch, { recursive: true, force: true });
+export class JobRunner {
+  /** Each with the timer that will end it. */
+  private readonly idle = new Map<JobProcess, NodeJS.Timeout>();
+  private isClosed = false;
+
+  constructor(private readonly sandbox: Confinement) {}
+
+  /** Rejects if the failure is ours and the job is worth another try. */
+  async grade(job: Job, signal?: AbortSignal): Promise<Outcome> {
+    const [grader = this.start()] = this.idle.keys();
+    this.wake(grader);
+    let isFit = false;
+    try {
+      const reply = await grader.ask({ job, sandbox: this.sandbox }, signal);
+      if ('failure' in reply) throw new Error(reply.failure);
+      isFit = reply.outcome.status === 'graded' && (reply.memoryBytes ?? Infinity) < MOST_KEPT_BYTES;
+      return reply.outcome;
+    } finally {
+      if (isFit && !this.isClosed) this.rest(grader);
+      else await grader.end();
+    }
+  }
+
+  /** Ends the idle processes now, and the others when their jobs end. */
+  async close(): Promise<void> {
+    this.isClosed = true;
+    await Promise.all([...this.idle.keys()].map((grader) => this.retire(grader)));
+  }
+
+  private start(): JobProcess {
+    const grader = new JobProcess();
+    void grader.ending.then(() => this.wake(grader));
+    return grader;
+  }
+
+  private rest(grader: JobProcess): void {
+    const timer = setTimeout(() => this.retire(grader), IDLE_MS);
+    this.idle.set(grader, timer);
+  }
+
+  private wake(grader: JobProcess): void {
+    clearTimeout(this.idle.get(grader));
+    this.idle.delete(grader);
+  }
+
+  private retire(grader: JobProcess): Promise<void> {
+    this.wake(grader);
+    return grader.end();
   }
 }

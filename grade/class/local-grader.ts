@@ -1,7 +1,7 @@
 import pLimit, { type LimitFunction } from 'p-limit';
 import { ATTEMPTS, type Grader, type Task } from './grader.js';
 import { type Outcome, outcomeOfFailure } from './job.js';
-import { gradeInProcess } from './job-runner.js';
+import { JobRunner } from './job-runner.js';
 import { checkBuildTools } from './sandbox/check-build-tools.js';
 import type { Confinement } from './sandbox/run-confined.js';
 import { Refusal } from './submission-limits.js';
@@ -14,10 +14,12 @@ export interface LocalOptions {
 
 export class LocalGrader implements Grader {
   private readonly limit: LimitFunction;
+  private readonly runner: JobRunner;
   private readonly closing = new AbortController();
 
-  private constructor(private readonly options: LocalOptions) {
-    this.limit = pLimit(options.jobs);
+  private constructor({ jobs, sandbox }: LocalOptions) {
+    this.limit = pLimit(jobs);
+    this.runner = new JobRunner(sandbox);
   }
 
   static async start(options: LocalOptions): Promise<LocalGrader> {
@@ -36,13 +38,14 @@ export class LocalGrader implements Grader {
   async close(): Promise<void> {
     this.limit.clearQueue();
     this.closing.abort();
+    await this.runner.close();
   }
 
   private async tryRepeatedly(task: Task): Promise<Outcome> {
     const { signal } = this.closing;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await gradeInProcess(await task.load(), this.options.sandbox, signal);
+        return await this.runner.grade(await task.load(), signal);
       } catch (error) {
         if (error instanceof Refusal || attempt === ATTEMPTS || signal.aborted) return outcomeOfFailure(error);
       }

@@ -113,7 +113,7 @@ async function gradeAndShow(checkout: Checkout, flags: GradeFlags, round?: Watch
     view.onEvent(event);
     round?.onEvent(event);
   };
-  const watching = round && { watching: true, signal: round.signal, onBootReport: view.preview };
+  const watching = round && { watching: true, keepThreads: true, signal: round.signal, onBootReport: view.preview };
   const report = await start({ onEvent, ...watching }).finally(() => view.close?.());
   const logs = whereLogsAre(report);
   if (logs && !report.buildError) tell(logs);

@@ -1,7 +1,7 @@
 import { Worker } from 'bullmq';
 import type { Notify } from '../../host/notify.js';
 import { describeVerdict, type Job, jobSchema, type Outcome } from '../job.js';
-import { gradeInProcess } from '../job-runner.js';
+import { JobRunner } from '../job-runner.js';
 import type { LocalOptions } from '../local-grader.js';
 import { checkBuildTools } from '../sandbox/check-build-tools.js';
 import { checkRedis, connect, QUEUE_NAME } from './redis-connection.js';
@@ -22,18 +22,15 @@ export async function startWorker(options: WorkerOptions, notify: Notify): Promi
   // A worker's calls should wait for as long as Redis is away.
   const connection = connect(options.url, notify, { maxRetriesPerRequest: null });
   const leaseMs = options.leaseSeconds * 1000;
-  const worker = new Worker<Job, Outcome>(
-    QUEUE_NAME,
-    async ({ data }) => gradeInProcess(jobSchema.parse(data), options.sandbox),
-    {
-      connection,
-      concurrency: options.jobs,
-      lockDuration: leaseMs,
-      stalledInterval: leaseMs / 2,
-      maxStalledCount: MAX_STALLS,
-      runRetryDelay: 1000,
-    },
-  );
+  const runner = new JobRunner(options.sandbox);
+  const worker = new Worker<Job, Outcome>(QUEUE_NAME, async ({ data }) => runner.grade(jobSchema.parse(data)), {
+    connection,
+    concurrency: options.jobs,
+    lockDuration: leaseMs,
+    stalledInterval: leaseMs / 2,
+    maxStalledCount: MAX_STALLS,
+    runRetryDelay: 1000,
+  });
   worker.on('active', ({ data }) => notify(`${data.name}: started`));
   worker.on('completed', ({ data }, outcome) => notify(`${data.name}: ${describeVerdict(outcome)}`));
   worker.on('failed', (job, error) => notify(`${job?.data.name}: this try failed: ${error.message}`));
@@ -45,5 +42,6 @@ export async function startWorker(options: WorkerOptions, notify: Notify): Promi
     // With Redis away, no outcome can be handed back, so there is nothing to wait for.
     await worker.close(connection.status !== 'ready');
     connection.disconnect();
+    await runner.close();
   };
 }
