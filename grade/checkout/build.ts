@@ -13,7 +13,7 @@ import type { Checkout } from './checkout.js';
 import { type CommandResult, type CommandRunner, runOnHost } from './command-runner.js';
 import { SourceTree } from './hints/source-tree.js';
 import { sharedNumbers } from './hints/system-call-parts.js';
-import { hasUniformVariables } from './makefile-facts.js';
+import { hasUniformVariables, onlyWritesListings } from './makefile-facts.js';
 
 export interface BuildOptions {
   /** Gives what `make clean` and a whole build would, as in the course's `make grade`: a new disk and no stale object. */
@@ -40,9 +40,15 @@ export const NO_FOLDER_IN_DEBUG_INFO = '"-fdebug-prefix-map=$$PWD=."';
 
 /**
  * The course's CFLAGS start the compiler and two shells each time they are used, and make waits for those one by one.
- * This first goal works them out once, which saves about a third of a build.
+ * So do its XCFLAGS, which make passes to every command once they have been in the environment. This first goal works
+ * both out once, which saves about half of a build.
  */
-const EXPAND_FLAGS_ONCE = ['--eval=.xv6lab-flags: ; $(eval CFLAGS := $$(CFLAGS))', '.xv6lab-flags'];
+const EXPAND_FLAGS_ONCE = [
+  '--eval=.xv6lab-flags: ; $(if $(filter file,$(origin XCFLAGS)),$(eval XCFLAGS := $$(XCFLAGS)))$(eval CFLAGS := $$(CFLAGS))',
+  '.xv6lab-flags',
+];
+/** Turns each command that writes a listing into a comment. Whatever wants one then fails, and the plain make follows. */
+const NO_LISTINGS = 'OBJDUMP=#';
 /** From the make 3.81 of macOS. */
 const NO_EVAL = /unrecognized option .--eval/;
 
@@ -105,9 +111,15 @@ export async function buildCheckout(checkout: Checkout, options: BuildOptions = 
   const architecture = await architectureMend(checkout);
   if (architecture) addCompilerFlag(built, architecture.flag, architecture.note);
   if (architecture?.isStale) await makeClean();
-  const uniform = hasUniformVariables(readTextIfThere(join(checkout.directory, 'Makefile')) ?? '');
+  const makefile = readTextIfThere(join(checkout.directory, 'Makefile')) ?? '';
+  const uniform = hasUniformVariables(makefile);
+  // Only the targets come back from a copy, so nobody could read its listings.
+  const shortcuts = [
+    ...EXPAND_FLAGS_ONCE,
+    ...(runner !== runOnHost && onlyWritesListings(makefile) ? [NO_LISTINGS] : []),
+  ];
   const makeInParallel = async (): Promise<CommandResult> => {
-    const quick = uniform && (await make(`-j${jobs}`, ...EXPAND_FLAGS_ONCE, ...targets));
+    const quick = uniform && (await make(`-j${jobs}`, ...shortcuts, ...targets));
     return quick && !NO_EVAL.test(quick.output) ? quick : make(`-j${jobs}`, ...targets);
   };
   let result = await makeInParallel();

@@ -69,3 +69,14 @@ export function hasUniformVariables(makefile: string): boolean {
   const perTarget = [...outsideRecipes.matchAll(/^[^=\n]*:\s*(?:\w+\s+)*(\w+)\s*[:+?]?=/gm)].map(([, name]) => name);
   return !new RegExp(`\\$[({]?(${['[@<*^]', ...perTarget].join('|')})`).test(outsideRecipes);
 }
+
+const LISTING_COMMAND = /^\t@?\$\(OBJDUMP\) -\w [^\s;&|]+( \| sed '[^'\n]*')? > [^\s;&|]+\.(asm|sym)[ \t\r]*$/gm;
+const REMOVAL = /^\t[@-]*rm [^;&|`\n]*$/gm;
+
+/** True if $(OBJDUMP) does nothing but write .asm and .sym files, which the Makefile names again only to remove them. */
+export function onlyWritesListings(makefile: string): boolean {
+  const rest = withoutComments(makefile.replace(/\\\r?\n/g, ' '))
+    .replace(LISTING_COMMAND, '')
+    .replace(REMOVAL, '');
+  return !/\$[({]OBJDUMP|\.(asm|sym)\b/.test(rest);
+}
