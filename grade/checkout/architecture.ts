@@ -1,6 +1,6 @@
 // Newer compilers, such as Ubuntu 25.10's, build for the RVA23 profile unless told otherwise, and most course Makefiles
 // do not tell them. The result has instructions that xv6lab cannot run.
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { MISSING_EXTENSIONS, SAFE_ARCHITECTURE } from '../../core/isa/missing-extensions.js';
@@ -29,12 +29,20 @@ function extensionsOfKernel(path: string): string[] {
   return (ARCHITECTURE_ATTRIBUTE.exec(kernel)?.[1].split('_') ?? []).map((entry) => entry.replace(/\d+p\d+$/, ''));
 }
 
+/** By the compiler's path and the time when it was installed. */
+const knownExtensions = new Map<string, string[]>();
+
 /** It defines a macro for each extension that it may use. This runs nothing of the checkout's. */
 async function extensionsOfCompiler(): Promise<string[]> {
   const compiler = findOnPath(CROSS_COMPILERS);
   if (!compiler) return [];
-  const { stdout = '' } = await execa(compiler, ['-dM', '-E', '-x', 'c', '-'], { input: '', reject: false });
-  return [...stdout.matchAll(/^#define __riscv_(\w+) /gm)].map(([, name]) => name);
+  const installed = `${compiler} ${statSync(compiler).ctimeMs}`;
+  const known = knownExtensions.get(installed);
+  if (known) return known;
+  const { stdout = '', failed } = await execa(compiler, ['-dM', '-E', '-x', 'c', '-'], { input: '', reject: false });
+  const extensions = [...stdout.matchAll(/^#define __riscv_(\w+) /gm)].map(([, name]) => name);
+  if (!failed) knownExtensions.set(installed, extensions);
+  return extensions;
 }
 
 /** Undefined if the build needs none. */

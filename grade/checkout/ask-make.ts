@@ -15,6 +15,7 @@ import { driveNamed } from './qemu-options/disk-flags.js';
 import { parseCommandLine } from './qemu-options/flags.js';
 import { networkOf } from './qemu-options/network-flags.js';
 import { shellWords } from './qemu-options/shell-words.js';
+import { scanTree } from './tree-scan.js';
 
 export interface AskMakeOptions {
   runner?: CommandRunner;
@@ -23,6 +24,8 @@ export interface AskMakeOptions {
   note(text: string): void;
   /** Is given the path of each file that the Makefile names, before anything looks at it, and may throw. */
   checkPath?(fromTop: string): void;
+  /** For a grade that is repeated at each save: make is not asked again while only C files have changed. */
+  watching?: boolean;
 }
 
 /** Takes the place of $(QEMU). Where the Makefile runs it to ask its version, the shell's `:` does nothing. */
@@ -39,6 +42,18 @@ async function emulatorArguments(dryRun: DryRun): Promise<string[] | undefined> 
   const { output } = await dryRun('-k', '-o', 'kernel/kernel', '-o', 'fs.img', `QEMU=: ${EMULATOR}`, 'qemu');
   const command = EMULATOR_COMMAND.exec(output.replace(/\\\r?\n/g, '').replaceAll('\r', ' '))?.[1];
   return command === undefined ? undefined : shellWords(command);
+}
+
+/** All that a Makefile may take its options from. A header can hold the size of RAM. */
+const SETTINGS_FILE = /(^|\/)Makefile$|\.(mk|h|ld)$/;
+
+let lastAnswer: { question: string; words: string[] | undefined } | undefined;
+
+async function rememberedArguments(directory: string, dryRun: DryRun): Promise<string[] | undefined> {
+  const settings = scanTree(directory, SETTINGS_FILE);
+  const question = JSON.stringify([directory, settings]);
+  if (!settings || lastAnswer?.question !== question) lastAnswer = { question, words: await emulatorArguments(dryRun) };
+  return lastAnswer.words;
 }
 
 /** What `read` returns, or undefined if it finds fault with the command line. */
@@ -89,7 +104,7 @@ export async function askMake(checkout: Checkout, options: AskMakeOptions): Prom
     });
 
   const canAsk = runner !== runOnHost || findOnPath(['make']);
-  const words = canAsk && (await emulatorArguments(dryRun));
+  const words = canAsk && (await (options.watching ? rememberedArguments(cwd, dryRun) : emulatorArguments(dryRun)));
   if (!words) return { ...checkout, devices: { diskSlot: 0, otherDisks: [] } };
   const line = parseCommandLine(words, leaveOut);
   const disks = disksOf(line, locate, leaveOut);

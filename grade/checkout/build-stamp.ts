@@ -58,10 +58,10 @@ function settingOf(directory: string): string {
   );
 }
 
-function readStamp(directory: string): BuildStamp | undefined {
+function readStamp(directory: string, setting: string): BuildStamp | undefined {
   try {
     const stamp: BuildStamp = JSON.parse(readFileSync(join(directory, STAMP_FILE), 'utf8'));
-    return stamp.version === 1 && stamp.setting === settingOf(directory) ? stamp : undefined;
+    return stamp.version === 1 && stamp.setting === setting ? stamp : undefined;
   } catch {
     return undefined;
   }
@@ -113,7 +113,7 @@ function findReusable(directory: string, stamp: BuildStamp | undefined): Reuse {
 
 /** Whether fs.img is just as the last grade built it, and so holds nothing of the student's. */
 export function isDiskAsBuilt(directory: string): boolean {
-  const built = readStamp(directory)?.products[DISK];
+  const built = readStamp(directory, settingOf(directory))?.products[DISK];
   return built !== undefined && built === describeFile(directory, DISK);
 }
 
@@ -126,7 +126,8 @@ export interface CleanStart {
 
 /** Removes every product that a clean build might make differently, with `makeClean` unless only C files changed. */
 export async function cleanWhatIsStale(directory: string, makeClean: () => Promise<void>): Promise<CleanStart> {
-  const last = readStamp(directory);
+  const setting = settingOf(directory);
+  const last = readStamp(directory, setting);
   const reuse = findReusable(directory, last);
   const inTree = (path: string): string => join(directory, path);
   // A build that is cut short must leave no stamp.
@@ -151,7 +152,7 @@ export async function cleanWhatIsStale(directory: string, makeClean: () => Promi
         version: 1,
         succeeded,
         workarounds,
-        setting: settingOf(directory),
+        setting,
         sources,
         products,
       };

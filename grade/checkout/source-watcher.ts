@@ -1,5 +1,8 @@
 // Notices when a checkout's sources change. It polls, because change events never come for a folder that is shared
-// with Windows, a container or a file server, and that is where many students keep their work.
+// with Windows, a container or a file server, and that is where many students keep their work. Where they do come,
+// they cut the wait for the next look short.
+import { watch } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UserError } from '../../core/errors.js';
 import { changesBetween, scanTree, type TreeScan } from './tree-scan.js';
@@ -7,6 +10,7 @@ import { changesBetween, scanTree, type TreeScan } from './tree-scan.js';
 const SOURCE = /\.(c|h|S|ld|pl|mk|txt)$|(^|\/)(Makefile|README)$/;
 /** The course's Makefile writes this one. */
 const GENERATED = 'user/usys.S';
+const BUSY_FOLDERS = ['kernel', 'user'];
 const POLL_MS = 40;
 /** However large the tree is, looking at it takes no more than this share of a core. */
 const MOST_SHARE = 1 / 40;
@@ -19,9 +23,11 @@ export class SourceWatcher {
   private seen: TreeScan;
   /** By path: in how many of the latest builds it changed. */
   private changedInBuilds = new Map<string, number>();
+  private wake: (() => void) | undefined;
 
   constructor(private readonly directory: string) {
     this.seen = this.scan();
+    for (const folder of BUSY_FOLDERS) this.listenTo(folder);
   }
 
   /** Call it after a build. Returns the sources that changed meanwhile, which the build may have missed. */
@@ -45,7 +51,27 @@ export class SourceWatcher {
       }
       last = now;
       const pause = Math.max(POLL_MS, (performance.now() - start) / MOST_SHARE);
-      await sleep(changed.length > 0 ? SETTLE_MS : pause);
+      await (changed.length > 0 ? sleep(SETTLE_MS) : this.pauseUntilEvent(pause));
+    }
+  }
+
+  private pauseUntilEvent(milliseconds: number): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, milliseconds);
+      this.wake = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+
+  private listenTo(folder: string): void {
+    try {
+      watch(join(this.directory, folder), { persistent: false }, (_, name) => {
+        if (name && SOURCE.test(name)) this.wake?.();
+      }).on('error', () => {});
+    } catch {
+      // Polling finds the change a little later.
     }
   }
 
