@@ -10,7 +10,7 @@ import { bootFiles } from './boot-files.js';
 import { buildFailure } from './build-error.js';
 import { cleanWhatIsStale } from './build-stamp.js';
 import type { Checkout } from './checkout.js';
-import { type CommandResult, type CommandRunner, runOnHost } from './command-runner.js';
+import { type CheckoutCommand, type CommandResult, type CommandRunner, runOnHost } from './command-runner.js';
 import { SourceTree } from './hints/source-tree.js';
 import { sharedNumbers } from './hints/system-call-parts.js';
 import { hasUniformVariables, onlyWritesListings } from './makefile-facts.js';
@@ -90,15 +90,15 @@ export async function buildCheckout(checkout: Checkout, options: BuildOptions = 
   const { clean = false, jobs = availableParallelism(), runner = runOnHost, signal } = options;
   const env = { ...makeEnvironment(), ...(clean && { XCFLAGS: NO_FOLDER_IN_DEBUG_INFO }) };
   const targets = bootFiles(checkout);
-  const make = (...args: string[]): Promise<CommandResult> =>
-    runner({
-      program: 'make',
-      args: ['-s', ...built.makeArguments, ...args],
-      cwd: checkout.directory,
-      env,
-      products: targets,
-      signal,
-    });
+  const makeCommand = (...args: string[]): CheckoutCommand => ({
+    program: 'make',
+    args: ['-s', ...built.makeArguments, ...args],
+    cwd: checkout.directory,
+    env,
+    products: targets,
+    signal,
+  });
+  const make = (...args: string[]): Promise<CommandResult> => runner(makeCommand(...args));
 
   const makeClean = async (): Promise<void> => {
     const cleaned = await make('clean');
@@ -119,7 +119,8 @@ export async function buildCheckout(checkout: Checkout, options: BuildOptions = 
     ...(runner !== runOnHost && onlyWritesListings(makefile) ? [NO_LISTINGS] : []),
   ];
   const makeInParallel = async (): Promise<CommandResult> => {
-    const quick = uniform && (await make(`-j${jobs}`, ...shortcuts, ...targets));
+    const quick =
+      uniform && (await runner({ ...makeCommand(`-j${jobs}`, ...shortcuts, ...targets), mayTakeObjects: true }));
     return quick && !NO_EVAL.test(quick.output) ? quick : make(`-j${jobs}`, ...targets);
   };
   let result = await makeInParallel();

@@ -13,6 +13,8 @@ export interface CheckoutCommand {
   env: Readonly<Record<string, string>>;
   /** Files that it makes and that are needed afterwards, besides kernel/kernel and fs.img. A name may end in `*`. */
   products?: readonly string[];
+  /** A make that is run again in the plain way if it fails, so a runner may give it objects that are compiled already. */
+  mayTakeObjects?: boolean;
   /** Gets the output as it comes. A runner may leave this out. */
   onOutput?: (text: string) => void;
   signal?: AbortSignal;

@@ -5,8 +5,12 @@ import { gradeSources } from './grade-sources.js';
 import { type Job, type Outcome, outcomeOfFailure } from './job.js';
 import { keptFiles } from './kept-files.js';
 import { type Confinement, OutOfTime } from './sandbox/run-confined.js';
+import { SharedObjects } from './shared-objects/shared-objects.js';
 import { unpackCheckout } from './source/archive.js';
 import { GRADER_LIMITS, Refusal } from './submission-limits.js';
+
+/** It lasts as long as the process that grades. */
+const shared = new SharedObjects();
 
 /** Rejects if the failure is ours and another try may help. `scratch` is an empty folder. */
 export async function gradeJob({ archive, plan }: Job, sandbox: Confinement, scratch: string): Promise<Outcome> {
@@ -17,7 +21,7 @@ export async function gradeJob({ archive, plan }: Job, sandbox: Confinement, scr
   let mayBeOurs = true;
   try {
     const { report: whole, compiler } = await gradeSources(await unpackCheckout(Buffer.from(archive, 'base64')), plan, {
-      ...{ sandbox, folder, jobs: 1, keepThreads: true, logs: join(scratch, 'logs') },
+      ...{ sandbox, shared, folder, jobs: 1, keepThreads: true, logs: join(scratch, 'logs') },
       // Our caller's limit comes first.
       backstopSeconds: 2 * GRADER_LIMITS.seconds,
       onAltered: (paths) => {

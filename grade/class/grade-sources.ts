@@ -8,6 +8,7 @@ import type { Plan } from './job.js';
 import { checkBuildTools } from './sandbox/check-build-tools.js';
 import { confinedRunner } from './sandbox/confined-runner.js';
 import type { Confinement } from './sandbox/run-confined.js';
+import type { SharedObjects } from './shared-objects/shared-objects.js';
 import { unpackTree } from './source/archive.js';
 import { type Tree, writeTree } from './source/tree.js';
 import { buildStaffPrograms } from './staff-programs/build.js';
@@ -18,6 +19,8 @@ import { withSubmissionMachine } from './submission-machine.js';
 export interface SourcesOptions
   extends Pick<GradeOptions, 'only' | 'jobs' | 'keepThreads' | 'logs' | 'backstopSeconds' | 'onEvent'> {
   sandbox: Confinement;
+  /** For a process that grades many submissions. It is used only with the bubblewrap sandbox. */
+  shared?: SharedObjects;
   /** Where the copy goes. It must not exist yet. */
   folder: string;
   /** Gets the starter's files that the submission had changed or removed, before anything can fail. */
@@ -79,7 +82,9 @@ export async function gradeSources(given: Tree, plan: Plan, options: SourcesOpti
   const notes = mismatch ? [mismatch] : [];
   const note = (text: string): void => void notes.push(text);
   const staffPrograms = starter ? await staffProgramsFor(starter, given, plan, { ...options, compiler, note }) : [];
-  const confined = confinedRunner(sources, options.sandbox);
+  const shared = options.sandbox === true ? options.shared : undefined;
+  const objectsFor = shared && ((dryRun: string): Promise<Tree> => shared.objectsFor(sources, dryRun, compiler));
+  const confined = confinedRunner(sources, options.sandbox, objectsFor);
   const checkout = await withSubmissionMachine(found, plan, confined, note);
   const report = await gradeCheckout(checkout, {
     ...{ ...options, rubric, cpus, seed, seeds, deep, staffPrograms, notes },

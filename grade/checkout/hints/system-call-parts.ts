@@ -8,7 +8,7 @@ const STUBS = 'user/usys.pl';
 const PROTOTYPES = 'user/user.h';
 
 /** Those that the labs ask for, which a checkout may not mention anywhere yet. */
-const LAB_CALLS = /^(mmap|munmap|trace|sysinfo|pgaccess|sigalarm|sigreturn|symlink|interpose)$/;
+export const LAB_CALLS = /^(mmap|munmap|trace|sysinfo|pgaccess|sigalarm|sigreturn|symlink|interpose)$/;
 
 const numberPattern = (name: string): RegExp => new RegExp(`\\bSYS_${name}\\b`);
 const stubPattern = (name: string): RegExp => new RegExp(`["']${name}["']`);

@@ -9,6 +9,7 @@ import { CHECKOUT_INSIDE, PACKAGE_INSIDE, PATH_INSIDE } from './mounts.js';
 import { type Confinement, runConfined } from './run-confined.js';
 
 const BOOT_FILES = ['kernel/kernel', 'fs.img'];
+const USER_INPUTS = ['user/*.c', '*.h', '*/*.h', '*/*/*.h'];
 const WRAPPERS = '.xv6lab-wrappers';
 
 interface Setting {
@@ -40,12 +41,34 @@ function settingInside(sources: Tree, command: CheckoutCommand): Setting {
 const fits = (path: string, pattern: string): boolean =>
   pattern.endsWith('*') ? path.startsWith(pattern.slice(0, -1)) && !path.includes('/') : path === pattern;
 
-/** Each command starts from `sources` afresh. Of all that it makes, only a kernel, a disk and its `products` reach the checkout. */
-export function confinedRunner(sources: Tree, sandbox: Confinement): CommandRunner {
+/** The commands that make would run. Undefined if it fails, or if merely reading the Makefile writes a source. */
+async function dryRun(
+  { files, env }: Setting,
+  args: readonly string[],
+  sandbox: Confinement,
+): Promise<string | undefined> {
+  const words = ['make', '-n', ...args];
+  const { exitCode, output, products } = await runConfined(files, { words, env, keep: USER_INPUTS, sandbox });
+  const isUntouched = [...products].every(([path, { bytes }]) => files.get(path)?.bytes.equals(bytes));
+  return exitCode === 0 && isUntouched ? output : undefined;
+}
+
+/**
+ * Each command starts from `sources` afresh. Of all that it makes, only a kernel, a disk and its `products` reach the
+ * checkout. `objectsFor` gets what a build's dry run prints, and gives objects that the build need not compile.
+ */
+export function confinedRunner(
+  sources: Tree,
+  sandbox: Confinement,
+  objectsFor?: (dryRun: string) => Promise<Tree>,
+): CommandRunner {
   return async (command) => {
     const { program, args, cwd, products: asked = [] } = command;
     const { files, env } = sandbox === true ? settingInside(sources, command) : { files: sources, env: command.env };
-    const { exitCode, output, products } = await runConfined(files, {
+    const steps = objectsFor && command.mayTakeObjects && (await dryRun({ files, env }, args, sandbox));
+    const objects = steps ? await objectsFor(steps) : [];
+    // The objects are unpacked last, so make finds them no older than their sources.
+    const { exitCode, output, products } = await runConfined(new Map([...files, ...objects]), {
       words: [program, ...args],
       env,
       keep: [...BOOT_FILES, ...asked],

@@ -4,6 +4,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { askMake } from '../../../grade/checkout/ask-make.js';
 import { buildCheckout } from '../../../grade/checkout/build.js';
 import { openCheckout } from '../../../grade/checkout/checkout.js';
+import { runOnHost } from '../../../grade/checkout/command-runner.js';
 import { shellWords } from '../../../grade/checkout/qemu-options/shell-words.js';
 import { createMachine, loadSystem } from '../../../grade/checkout/system.js';
 import { gradeJob } from '../../../grade/class/grade-job.js';
@@ -44,6 +45,18 @@ test('leaves out what it cannot give, with a note for each', async () => {
   expect(notes).toEqual(
     ['virtio-gpu-device', '-vnc', 'none.img', '1984 MiB'].map((text) => expect.stringContaining(text)),
   );
+});
+
+test('while watching, asks again only when a file that may hold a setting has changed', async () => {
+  const folder = copyingCheckout({ 'kernel/size.h': '32\n', 'kernel/a.c': 'int a;\n' });
+  edit(folder, 'Makefile', 'clean:', 'QEMUOPTS += -vnc :1 -m $(shell cat kernel/size.h)\nclean:');
+  const [runner, note] = [vi.fn(runOnHost), vi.fn()];
+  const megabytes = async () => (await askMake(openCheckout(folder), { runner, note, watching: true })).ramBytes >> 20;
+  await megabytes();
+  edit(folder, 'kernel/a.c', 'a', 'b');
+  expect([await megabytes(), runner.mock.calls.length, note.mock.calls.length]).toEqual([32, 1, 2]);
+  edit(folder, 'kernel/size.h', '32', '64');
+  expect(await megabytes()).toBe(64);
 });
 
 test('runs no recipe, and keeps the first guess if make cannot say', async () => {

@@ -1,8 +1,10 @@
+import { readFileSync } from 'node:fs';
 import { Worker } from 'bullmq';
 import { Redis } from 'ioredis';
-import { afterAll, expect, it } from 'vitest';
+import { afterAll, expect, it, onTestFinished } from 'vitest';
 import { gradesCsv } from '../../../grade/class/grades-csv.js';
 import { makeJob } from '../../../grade/class/job.js';
+import { JobRunner } from '../../../grade/class/job-runner.js';
 import { LocalGrader } from '../../../grade/class/local-grader.js';
 import { checkRedis, QUEUE_NAME } from '../../../grade/class/queue/redis-connection.js';
 import { RedisGrader } from '../../../grade/class/queue/redis-grader.js';
@@ -29,6 +31,30 @@ it('tries a failure of ours again, and then reports an error with no score', asy
   const failing = (times) => async () => (times-- > 0 ? Promise.reject(new Error('disk hiccup')) : job);
   expect(await outcomesOf(grader, failing(2))).toMatchObject([{ status: 'graded', report: { score: 10 } }]);
   expect(await outcomesOf(grader, failing(3))).toEqual([{ status: 'error', message: 'disk hiccup', files: [] }]);
+  await grader.close();
+});
+
+it('keeps a process for the next job, unless its job was refused or it has died', async () => {
+  const runner = new JobRunner(true);
+  onTestFinished(() => runner.close());
+  const gradersNow = () =>
+    readFileSync(`/proc/${process.pid}/task/${process.pid}/children`, 'utf8')
+      .split(' ')
+      .filter((pid) => pid && readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes('job-process'));
+  const failing = makeJob('bob', packTree(tiny({ prints: 'first: OK\n' })), { rubric: RUBRIC });
+  const alone = await runner.grade(failing);
+  const [first] = gradersNow();
+  expect((await runner.grade(job)).report.score).toBe(10);
+  expect(await runner.grade(failing)).toEqual(alone);
+  expect(gradersNow()).toEqual([first]);
+
+  expect((await runner.grade(makeJob('eve', Buffer.from('junk'), {}))).status).toBe('refused');
+  expect(gradersNow()).toEqual([]);
+
+  const cutShort = runner.grade(job);
+  process.kill(Number(gradersNow()[0]), 'SIGKILL');
+  await expect(cutShort).rejects.toThrow('the grading process ended with SIGKILL');
+  expect(await runner.grade(failing)).toEqual(alone);
 });
 
 it("does the same for a worker's failures", async () => {
