@@ -26,6 +26,7 @@ const PANIC_CAUSES: [message: RegExp, rules: Rule[]][] = [
   [/^(too big a transaction|bget)/, ['transaction-left-open', 'no-transaction']],
 ];
 
+const EARLIER_DAMAGE = /^(kfree|filedup|fileclose|ilock|freewalk|iget|uvmunmap: not a leaf)/;
 const LEAK_REPORT = /lost some free pages/;
 
 export const waitsForLog = ({ threads, others }: Explanation): boolean =>
@@ -42,8 +43,12 @@ function rulesBehind(symptom: Explanation, panic: string | undefined): Rule[] {
 export const reportsLeak = (line: string | undefined): boolean => LEAK_REPORT.test(line ?? '');
 
 /** The kernel entry in which the symptom showed, if it is still in progress. */
-export function entryOfSymptom({ observer }: Investigation, symptom: Explanation | undefined): KernelEntry | undefined {
-  const isInKernel = symptom && !['user-fault', 'fault-loop', 'wrong-result'].includes(symptom.kind);
+export function entryOfSymptom(
+  { observer, reach }: Investigation,
+  symptom: Explanation | undefined,
+): KernelEntry | undefined {
+  const isInKernel =
+    reach === 'end' && symptom && !['user-fault', 'fault-loop', 'wrong-result', 'timeout'].includes(symptom.kind);
   return isInKernel ? observer.entryOf(symptom.threads[0]?.pid) : undefined;
 }
 
@@ -53,6 +58,7 @@ export function findCause(
   panic?: string,
 ): Clue | undefined {
   const { evidence, survey, history } = investigation;
+  if (investigation.reach === 'limit') return undefined;
   const { brokenRules } = evidence;
   const broken = (rule: Rule): Clue[] => brokenRules.filter(({ finding }) => finding.rule === rule);
   if (reportsLeak(survey.events.failure?.line))
@@ -65,8 +71,11 @@ export function findCause(
   const [first] = [...evidence.deviations, ...recent]
     .filter(({ foundAt }) => foundAt <= until)
     .sort((a, b) => Number(a.isVague) - Number(b.isVague) || a.foundAt - b.foundAt);
-  if (first && !first.isVague) return first;
+  // One corruption brings on others, so the first of the whole run stands for them all.
+  if (first && !first.isVague) return corruptions.includes(first) ? corruptions[0] : first;
 
+  // Slowness is no sign of corruption.
+  if (symptom?.kind === 'timeout') return undefined;
   const [direct] = (symptom ? rulesBehind(symptom, panic) : []).flatMap((rule) =>
     broken(rule).sort((a, b) => b.lastFoundAt - a.lastFoundAt),
   );
@@ -74,7 +83,8 @@ export function findCause(
   const inEntry = entry && symptom && mistakeIn(investigation, entry, symptom, panic);
   const inCall = entry && panic !== undefined ? panickingCall(investigation, entry, panic) : undefined;
   const clueOf = (mistake: Mistake | undefined): Clue | undefined => mistake && evidence.clueOf(mistake);
-  return direct ?? clueOf(inEntry) ?? corruptions[0] ?? first ?? clueOf(inCall);
+  const behindDeadlock = symptom?.kind === 'deadlock' ? clueOf(inEntry) : undefined;
+  return behindDeadlock ?? direct ?? clueOf(inEntry) ?? corruptions[0] ?? first ?? clueOf(inCall);
 }
 
 function mistakeIn(
@@ -83,6 +93,7 @@ function mistakeIn(
   { kind }: Explanation,
   panic: string | undefined,
 ): Mistake | undefined {
+  if (kind === 'deadlock') return course?.crashes.explainDeadlock(entry);
   if (kind === 'endless-loop') return course?.crashes.explainLoop(entry);
   if (kind !== 'panic' && kind !== 'kernel-fault') return undefined;
   return (
@@ -99,7 +110,13 @@ function panickingCall(
 ): Mistake | undefined {
   const [call, mend] = [entry.openCalls.at(-1), hintFor(message)];
   if (!call || !mend || !isLibrary(call.name) || call.name === 'panic') return undefined;
-  const details = text.sources(call.sources.slice(0, 2).flat()).map((fact) => `Its arguments come from this: ${fact}.`);
+  // These object to what an earlier line has left behind, and this call only comes upon it.
+  if (EARLIER_DAMAGE.test(message) && call.name !== 'kfree') return undefined;
+  const twin = entry.calls.findLast((it) => it !== call && it.name === call.name && it.values[0] === call.values[0]);
+  const details = [
+    ...(twin ? [`The same call was made just before, at ${text.line(twin.pc)}.`] : []),
+    ...text.sources(call.sources.slice(0, 2).flat()).map((fact) => `Its arguments come from this: ${fact}.`),
+  ];
   return {
     rule: 'failed-call',
     stack: [call.pc],
@@ -113,18 +130,19 @@ function panickingCall(
 /** What more is known of a symptom whose cause was not found. */
 export function notesOn(investigation: Investigation, symptom: Explanation): string[] {
   const { course, history, evidence } = investigation;
-  if (!course) return [];
+  if (!course || symptom.kind === 'timeout') return [];
   if (symptom.kind === 'deadlock' || symptom.kind === 'asleep') return course.locks.describeHeld();
   const { blame, spaces } = course.context;
   const { text } = evidence;
   const entry = entryOfSymptom(investigation, symptom) ?? history.of(symptom.threads[0]?.pid)?.entry;
   if (!entry) return [];
   const notes: string[] = [];
-  if (symptom.kind === 'kernel-fault') {
-    const call = entry.openCalls.at(-1);
+  if (symptom.kind === 'kernel-fault' || symptom.kind === 'panic') {
+    const call = entry.openCalls.findLast(({ name }) => name !== 'panic');
     const isInLibrary = call !== undefined && isLibrary(call.name);
     if (isInLibrary) notes.push(`It happens inside ${text.call(call)} at ${text.line(call.pc)}.`);
-    const sources = isInLibrary ? call.sources[0] : entry.addressSources;
+    const own = symptom.kind === 'panic' ? [] : entry.addressSources;
+    const sources = isInLibrary ? call.sources[0] : own;
     notes.push(
       ...text
         .sources(sources)

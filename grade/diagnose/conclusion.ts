@@ -7,6 +7,9 @@ import type { Clue } from './replay/evidence.js';
 import { RecentHistory, type TestFailure } from './replay/history.js';
 import { explanation } from './wording.js';
 
+export const CUT_SHORT =
+  'The run is too long to be watched to its end, so only the first part was checked for broken rules.';
+
 const describeFailure = ({ pid, program, line }: TestFailure): string =>
   `${nameThread({ pid, program })} reports a failure${line ? ` in ${formatFrame(line)}` : ''}`;
 
@@ -38,6 +41,10 @@ export function conclude(
   const clue = findCause(investigation, seen, panic);
   const reported = survey.events.failure;
   const findings = evidence.brokenRules.map(({ finding }) => finding);
+  if (investigation.reach === 'limit') {
+    const symptom = seen ?? (hasFailed ? wrongResult(undefined) : undefined);
+    return symptom && { ...symptom, notes: [...symptom.notes, CUT_SHORT], ...(findings.length > 0 && { findings }) };
+  }
   const isWorthTelling =
     seen || clue || (hasFailed && (failure || findings.length > 0)) || (reported && (failure || findings.length > 0));
   if (!isWorthTelling) return undefined;

@@ -2,7 +2,7 @@
 import { InputLog, type RecordedInput } from '../../core/history/input-log.js';
 import type { Machine } from '../../core/machine.js';
 import { reportsLeak, waitsForLog } from './cause.js';
-import { conclude } from './conclusion.js';
+import { CUT_SHORT, conclude } from './conclusion.js';
 import { explainFaultLoop, explainKernelCrash, explainKills, findPanic } from './crashes.js';
 import type { Events } from './event-log.js';
 import type { Explanation, Finding } from './explanation.js';
@@ -38,6 +38,8 @@ const HEALTHY_SHARE = 0.9;
 const SCARCE_PAGES = 64;
 /** A hung run is played again for this long after its last system call or new fault. */
 const STEPS_INTO_HANG = 30e6;
+/** One that ran out of time is played again for this long after its last "OK". */
+const STEPS_INTO_TIMEOUT = 1e9;
 const HANGS: readonly Explanation['kind'][] = ['deadlock', 'asleep', 'endless-loop', 'fault-loop'];
 
 /** A machine whose youngest process waits for a key is asleep for a good reason. */
@@ -91,10 +93,11 @@ export class Diagnoser {
     const extent = stopsAtFailure
       ? { end: failure.step + 1, tracesEnd: true }
       : this.extentFor(symptom, failed || allocator.isSuspect);
-    const investigation = extent && investigate(this.rerun, extent);
+    const investigation = extent && investigate(this.rerun, { ...extent, lastPassed: survey.events.passedStep });
     let found = symptom;
     if (investigation) {
-      if (stopsAtFailure && !reportsLeak(failure.line)) symptom = explainKills(investigation.survey, true);
+      if (stopsAtFailure && investigation.reach === 'end' && !reportsLeak(failure.line))
+        symptom = explainKills(investigation.survey, true);
       const panic = symptom?.kind === 'panic' ? (findPanic(survey, hung)?.line?.message ?? '') : undefined;
       found = conclude(investigation, symptom, { panic, hasFailed: failed });
     }
@@ -104,9 +107,13 @@ export class Diagnoser {
     return found;
   }
 
-  /** The rules that the kernel has broken so far, whether or not harm came of it. It plays the whole run again. */
-  findings(): Finding[] {
+  /**
+   * The rules that the kernel has broken so far, whether or not harm came of it. It plays the whole run again.
+   * `onCutShort` is told if that would have taken too long.
+   */
+  findings(onCutShort?: (note: string) => void): Finding[] {
     const investigation = investigate(this.rerun, { end: this.survey.machine.steps, tracesEnd: false });
+    if (investigation?.reach === 'limit') onCutShort?.(CUT_SHORT);
     return investigation?.evidence.brokenRules.map(({ finding }) => finding) ?? [];
   }
 
@@ -127,7 +134,12 @@ export class Diagnoser {
     const { machine, events } = this.survey;
     const whole = { end: machine.steps, tracesEnd: true };
     if (!symptom) return isSuspect || (events.hasMapped && events.exitStatus !== 0) ? whole : undefined;
-    if (symptom.kind === 'timeout' || isAtRest(symptom)) return undefined;
+    if (isAtRest(symptom)) return undefined;
+    if (symptom.kind === 'timeout') {
+      // Only the model of mmap can tell why a run goes on and on, and what it finds comes early.
+      const end = Math.min(machine.steps, events.passedStep + STEPS_INTO_TIMEOUT);
+      return events.hasMapped ? { end, tracesEnd: false } : undefined;
+    }
     if (!HANGS.includes(symptom.kind)) return whole;
     return {
       ...whole,

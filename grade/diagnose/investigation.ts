@@ -1,17 +1,22 @@
-// Plays a run again, once, with every check watching. docs/developers/diagnosis.md describes the parts.
+// Plays a run again, with every check watching. docs/developers/diagnosis.md describes the parts.
 import type { Hart } from '../../core/cpu/hart.js';
 import { Mode } from '../../core/cpu/privileged.js';
 import type { InputLog } from '../../core/history/input-log.js';
 import { FreeList } from './free-list.js';
 import { AddressSpaces } from './mappings/address-spaces.js';
+import { checkArguments } from './mappings/argument-checks.js';
 import { Blame } from './mappings/blame.js';
 import type { MappingContext } from './mappings/context.js';
 import { CrashChecks } from './mappings/crash-checks.js';
 import { FaultChecks } from './mappings/fault-checks.js';
+import { FieldChecks } from './mappings/field-checks.js';
 import { FileContents } from './mappings/file-contents.js';
 import { checkFileReferences } from './mappings/file-references.js';
+import { checkForks } from './mappings/fork-checks.js';
 import { checkMmaps } from './mappings/mmap-checks.js';
+import { RecordAudit } from './mappings/record-audit.js';
 import { Records } from './mappings/records.js';
+import { Refusals } from './mappings/refusals.js';
 import { checkUnmaps } from './mappings/unmap-checks.js';
 import { WriteBackChecks } from './mappings/write-back-checks.js';
 import { isCourseKernel } from './replay/course-kernel.js';
@@ -33,6 +38,8 @@ export interface Extent {
   end: number;
   /** For a run that hung: the step of its last system call or new fault. An endless entry from then on ends the replay. */
   hungSince?: number;
+  /** The step of the run's last line that ends in "OK". What goes wrong after it is not cleared by a later one. */
+  lastPassed?: number;
   /** Whether to follow the student's code near the end, even if nothing calls mmap. */
   tracesEnd: boolean;
 }
@@ -52,12 +59,32 @@ export interface Investigation {
   observer: KernelObserver;
   evidence: Evidence;
   course: CourseChecks | undefined;
+  /** How far it got: to the end, to a certain cause with only repeats to come, or to the limit of its work. */
+  reach: 'end' | 'cause' | 'limit';
 }
 
 const TRACED_STEPS_AT_END = 300e6;
 
+/** A probe costs about as much as a thousand steps, so this keeps a replay within a few times its run. */
+const probesAllowed = (steps: number): number => 5e6 + Math.floor(steps / 500);
+const MOST_RESTARTS = 2;
+/** Once the cause is certain, a fault that keeps coming is watched this often. */
+const MOST_REPEATED_FAULTS = 16;
+
 /** Undefined if the run cannot be played again, if its processes cannot be found, or if none of them ever ran. */
-export function investigate(rerun: Rerun, { end, hungSince = Infinity, tracesEnd }: Extent): Investigation | undefined {
+export function investigate(rerun: Rerun, extent: Extent): Investigation | undefined {
+  // A probe cannot be taken away, so the way to be rid of a hot function's is to begin again without them.
+  const unfollowed: string[] = [];
+  for (;;) {
+    const outcome = replay(rerun, extent, unfollowed);
+    if (typeof outcome !== 'string') return outcome;
+    unfollowed.push(outcome);
+  }
+}
+
+/** A string is the name of a function that is too slow to follow. */
+function replay(rerun: Rerun, extent: Extent, unfollowed: readonly string[]): Investigation | string | undefined {
+  const { end, hungSince = Infinity, lastPassed = Infinity, tracesEnd } = extent;
   const twin = rerun.createTwin();
   const survey = twin && new Survey(twin, rerun.disk);
   if (!survey?.table) return undefined;
@@ -68,22 +95,41 @@ export function investigate(rerun: Rerun, { end, hungSince = Infinity, tracesEnd
 
   const tracer = new Tracer(machine);
   const history = new RecentHistory(survey, tracer);
-  const observer = new KernelObserver(machine, table, tracer);
+  const observer = new KernelObserver(machine, table, tracer, probesAllowed(end));
   observer.onEnter.add((entry) => history.noteEntry(entry));
   const evidence = new Evidence(observer, () => survey.events.passedStep);
   const isCourse = isCourseKernel(kernel);
-  const flow = isCourse ? new DataFlow(observer, tracesEnd ? end - TRACED_STEPS_AT_END : Infinity) : undefined;
+  const flow = isCourse
+    ? new DataFlow(observer, tracesEnd ? end - TRACED_STEPS_AT_END : Infinity, unfollowed)
+    : undefined;
   const freeList = new FreeList(machine, kernel);
   const pages = freeList.exists ? new PageTracker(observer, evidence, freeList, flow) : undefined;
   const course = flow && watchCourseKernel(observer, evidence, flow, pages, trapped);
   flow?.onLongEntry.add(({ step }) => step >= hungSince && machine.pause());
+  let hot: string | undefined;
+  flow?.onHotFunction.add((name) => {
+    if (unfollowed.length === MOST_RESTARTS) return;
+    hot = name;
+    machine.pause();
+  });
+  const hasCause = (): boolean => evidence.deviations.some(({ foundAt, isVague }) => !isVague && foundAt > lastPassed);
+  let isRepeating = false;
+  observer.onEnter.add(({ name, slot }) => {
+    if (name !== 'fault' || survey.events.trails[slot].faultRepeats < MOST_REPEATED_FAULTS || !hasCause()) return;
+    isRepeating = true;
+    machine.pause();
+  });
 
   for (let stop = inputs.play(machine, end); stop.reason === 'watchpoint'; stop = inputs.play(machine, end)) {
     observer.watchpointHit(machine.harts[stop.hart], stop.watchpoint);
+    if (hot || observer.probesLeft <= 0) break;
   }
+  if (hot) return hot;
   tracer.settle();
   if (pages) reportLeaks(observer, evidence, pages);
-  return { survey, history, observer, evidence, course };
+  const isCut = machine.steps < end && (isRepeating || observer.probesLeft <= 0);
+  const cutReach = hasCause() ? 'cause' : 'limit';
+  return { survey, history, observer, evidence, course, reach: isCut ? cutReach : 'end' };
 }
 
 /** Runs at full speed to the first trap from user mode, and gives the hart that took it. */
@@ -111,9 +157,25 @@ function watchCourseKernel(
   const locks = new LockRules(observer, evidence);
   new StaleTranslations(observer, evidence, flow, trapped);
   const records = new Records(observer, flow, evidence.text);
-  const blame = new Blame(observer, evidence.text, records);
-  const [spaces, files] = [new AddressSpaces(observer, records), new FileContents(observer)];
-  const context: MappingContext = { observer, evidence, flow, pageTables, spaces, files, records, blame };
+  const fields = new FieldChecks(observer, flow, evidence.text, records);
+  const spaces = new AddressSpaces(observer, records, new RecordAudit(observer, flow, evidence.text));
+  const blame = new Blame(observer, evidence.text, records, fields, spaces);
+  const refusals = new Refusals(observer, evidence.text, records, fields, blame);
+  const files = new FileContents(observer);
+  const context: MappingContext = {
+    observer,
+    evidence,
+    flow,
+    pageTables,
+    spaces,
+    files,
+    records,
+    fields,
+    blame,
+    refusals,
+  };
+  checkArguments(context);
+  checkForks(context);
   checkMmaps(context);
   checkUnmaps(context);
   checkFileReferences(context);

@@ -16,6 +16,7 @@ import type { Instruction } from '../../core/isa/instruction.js';
 import { printable } from '../host/one-line.js';
 import type { Frame } from './explanation.js';
 import { hexAddress } from './explanation-text.js';
+import { stackVariablesOf } from './stack-variables.js';
 
 const SHF_ALLOC = 2;
 const SHF_EXECINSTR = 4;
@@ -90,6 +91,11 @@ export class Program {
 
   signatureOf(name: string): Signature | undefined {
     return this.signatures().get(name);
+  }
+
+  /** The variables that the function at `pc` keeps on the stack, given its frame pointer. */
+  stackVariablesAt(pc: number, frame: number): Place[] {
+    return stackVariablesOf(this.entries(), pc, frame);
   }
 
   symbolNamed(name: string): ElfSymbol | undefined {

@@ -83,7 +83,7 @@ export async function runBoot(
   const findings = failed
     ? explanation?.findings
     : job.deep
-      ? tryToExplain(() => session.findings(), notices)
+      ? tryToExplain(() => session.findings((note) => notices.push(note)), notices)
       : undefined;
   const result: RunResult = {
     name: run.name,

@@ -92,8 +92,8 @@ export class ShellSession {
   }
 
   /** The rules that the kernel has broken so far. It takes as long again as the run did, or longer. */
-  findings(): Finding[] {
-    return this.diagnoser.findings();
+  findings(onCutShort?: (note: string) => void): Finding[] {
+    return this.diagnoser.findings(onCutShort);
   }
 
   /** A recording of all so far. `summary` says in a line what went wrong, if anything did. */

@@ -5,6 +5,7 @@ import { MapFlag, Prot, REGULAR_FILE } from '../replay/course-kernel.js';
 import type { KernelEntry } from '../replay/kernel-entry.js';
 import type { KernelObserver } from '../replay/kernel-observer.js';
 import { AddressSpace, Mapping, overlap, rangeOfUnmap } from './mapping.js';
+import type { RecordAudit } from './record-audit.js';
 import type { Records } from './records.js';
 
 const MOST_ENDED = 64;
@@ -28,6 +29,7 @@ export class AddressSpaces {
   constructor(
     private readonly observer: KernelObserver,
     private readonly records: Records,
+    private readonly audit: RecordAudit,
   ) {
     observer.onEnter.add((entry) => {
       // A child may run before its parent's fork returns.
@@ -36,8 +38,9 @@ export class AddressSpaces {
       if (birth && entry.pid > this.newestPid) this.inherit(birth.fork, entry.pid, entry.slot);
       this.newestPid = Math.max(this.newestPid, entry.pid);
       const space = this.of(entry);
-      if (entry.name === 'fork' && space)
-        this.forks.push({ fork: entry, mappings: space.mappings.map((it) => it.copy()) });
+      if (entry.name !== 'fork' || !space) return;
+      this.forks.push({ fork: entry, mappings: space.mappings.map((it) => it.copy()) });
+      for (const mapping of space.live) mapping.lastFork = entry;
     });
     observer.onReturn.add((entry) => this.returned(entry));
     observer.onEnd.add((entry) => this.end(entry));
@@ -86,7 +89,10 @@ export class AddressSpaces {
       this.onMunmap.emit(entry);
       const range = rangeOfUnmap(entry);
       const hit = this.of(entry)?.live.filter(({ live }) => live.some((part) => overlap(part, range))) ?? [];
-      if (result !== -1) for (const mapping of hit) mapping.unmap(entry);
+      for (const mapping of result === -1 ? [] : hit) {
+        mapping.unmap(entry);
+        this.audit.check(mapping, entry);
+      }
     }
   }
 
@@ -96,7 +102,10 @@ export class AddressSpaces {
     if (!isUnderstood) return;
     const file = this.fileAt(mmap, mmap.argument(4));
     const mapping = result === -1 ? undefined : new Mapping(mmap, file, this.observer.fieldOf('file', file, 'ip'));
-    if (mapping) this.records.findAfterMmap(mapping);
+    if (mapping) {
+      this.records.findAfterMmap(mapping);
+      this.audit.check(mapping, mmap);
+    }
     this.onMmap.emit(mmap, mapping);
     if (!mapping || result % PAGE_BYTES !== 0) return;
     const space = this.of(mmap) ?? new AddressSpace(mmap.root);
@@ -109,7 +118,8 @@ export class AddressSpaces {
     const space = new AddressSpace(observer.fieldOf('proc', observer.table.addressOf(slot), 'pagetable'));
     for (const from of this.forks.find((birth) => birth.fork === fork)?.mappings ?? []) {
       const mapping = Object.assign(from.copy(), { inherited: { from, fork }, record: undefined });
-      if (mapping.live.length > 0) this.records.findAfterFork(mapping, slot);
+      if (mapping.live.length > 0 || mapping.audit?.unreleased) this.records.findAfterFork(mapping, slot);
+      this.audit.check(mapping, fork);
       space.add(mapping);
     }
     this.living.set(pid, space);

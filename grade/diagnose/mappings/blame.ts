@@ -1,14 +1,27 @@
 // Goes from something that a kernel entry did wrong to the line that is to blame: a branch that gave up, a call that
 // was skipped, or an argument of readi or writei.
 import { PAGE_BYTES } from '../../../core/layout.js';
+import { printable } from '../../host/one-line.js';
 import { hexAddress } from '../explanation-text.js';
 import { type CodeText, formatNumber, nameEntry } from '../replay/code-text.js';
 import { EXIT_FUNCTIONS, isRoutine } from '../replay/course-kernel.js';
 import type { Mistake } from '../replay/evidence.js';
-import type { Decision, KernelEntry, Source, Stack, Transfer } from '../replay/kernel-entry.js';
+import {
+  type Decision,
+  type KernelEntry,
+  type Source,
+  type Stack,
+  type Transfer,
+  usesRegister,
+  withPointers,
+} from '../replay/kernel-entry.js';
 import { type KernelObserver, pageOf } from '../replay/kernel-observer.js';
 import { leafAt } from '../replay/page-tables.js';
+import type { AddressSpaces } from './address-spaces.js';
+import type { FieldChecks } from './field-checks.js';
+import { roleOf } from './field-roles.js';
 import type { Mapping } from './mapping.js';
+import { misjudged, shifted } from './record-audit.js';
 import { type Records, readsRecord } from './records.js';
 
 /** The places of readi's and writei's arguments. */
@@ -19,6 +32,8 @@ export class Blame {
     private readonly observer: KernelObserver,
     private readonly text: CodeText,
     private readonly records: Records,
+    private readonly fields: FieldChecks,
+    private readonly spaces: AddressSpaces,
   ) {}
 
   /** The head of the first of these functions that the kernel has. */
@@ -52,6 +67,12 @@ export class Blame {
     return decisions.findLast((decision) => decision.sources.some(isTelling) && !isOfOthers(decision));
   }
 
+  /** The last test of a mapping's prot or flags before a step. */
+  guardOf({ decisions }: KernelEntry, { record }: Mapping, before: number): Decision | undefined {
+    const modes = record?.fields.filter((field) => ['prot', 'flags'].includes(roleOf(field) ?? '')) ?? [];
+    return decisions.findLast(({ step, sources }) => step < before && modes.some((mode) => readsRecord(sources, mode)));
+  }
+
   describeDecision({ operands: [first, second], sources }: Decision): string[] {
     const facts = this.text.sources(sources).map((fact) => `It depends on this: ${fact}.`);
     if (facts.length === 0 && sources.some((source) => source.kind === 'read')) {
@@ -60,50 +81,81 @@ export class Blame {
     return facts.length > 0 ? facts : [`It compares ${formatNumber(first)} with ${formatNumber(second)}.`];
   }
 
-  /** For a request that was sound, and that the kernel turned down. `refusal` says what it did. */
-  refused(entry: KernelEntry, mapping: Mapping | undefined, refusal: string): Mistake {
-    const { records } = this;
-    const decision = this.lastDecision(entry, mapping);
-    if (mapping) {
-      const lost = this.lostInFork(mapping);
-      const inRecord =
-        lost ??
-        records.suspect(entry, mapping, decision?.sources) ??
-        records.outOfStep(entry, mapping, ['inUse', 'file', 'address', 'length', 'end']);
-      if (inRecord) return inRecord;
-    }
-    const tested = entry.transfers.find(({ call }) =>
-      decision?.sources.some((it) => it.kind === 'result' && it.call === call),
-    );
-    const failed = tested && this.failedTransfer(entry, mapping, tested);
-    if (failed) return failed;
-    const isShortRead = tested?.name === 'readi' && (tested.result ?? 0) < tested.length;
-    return {
-      rule: 'request-refused',
-      stack: decision ? [decision.pc] : this.headOf(...this.handlersOf(entry)),
-      step: decision?.step,
-      summary: decision
-        ? `this is the last test before ${refusal}.`
-        : `${refusal}, and tests nothing about the request first.`,
-      mend: isShortRead
-        ? 'readi returns less than was asked for at the end of the file. That is not an error: the rest of the page stays zero.'
-        : 'The request is sound, so check this condition and the values that it uses.',
-      details: [...(decision ? this.describeDecision(decision) : []), ...(mapping ? records.show(mapping) : [])],
-      isVague: !decision,
-    };
-  }
-
   lostInFork(mapping: Mapping): Mistake | undefined {
     const fork = mapping.inherited?.fork;
     if (!fork || !this.records.isLostInFork(mapping)) return undefined;
-    const decision = fork.decisions.findLast(({ sources }) => readsRecord(sources, mapping.inherited?.from.record));
+    const isOfRecord = (source: Source): boolean => source.kind === 'read' && this.records.isInRecord(source.address);
+    const decision =
+      fork.decisions.findLast(({ sources }) => readsRecord(sources, mapping.inherited?.from.record)) ??
+      fork.decisions.find(({ sources }) => sources.some(isOfRecord));
+    const parents = mapping.inherited?.from.record;
+    const unseen =
+      parents && !readsRecord(fork.reads, parents)
+        ? [`It never looks at the parent's ${printable(parents.name)}.`]
+        : [];
     return {
       rule: 'not-inherited',
       stack: decision ? [decision.pc] : this.headOf('fork', 'kfork'),
       step: decision?.step ?? fork.step,
       summary: `fork does not copy the mapping at ${hexAddress(mapping.start)} to the child. mmap returned it to the parent, process ${fork.pid}.`,
       mend: "In fork, copy each of the parent's mappings to the child, and call filedup on its file.",
-      details: decision ? this.describeDecision(decision) : [],
+      details: [...unseen, ...(decision ? this.describeDecision(decision) : [])],
+    };
+  }
+
+  /** Why a value was read from the record of a mapping that munmap has removed, if it was. */
+  staleRecord(entry: KernelEntry, sources: readonly Source[]): Mistake | undefined {
+    for (const read of withPointers(sources)) {
+      if (read.kind !== 'read') continue;
+      const owner = this.spaces.of(entry)?.mappings.findLast(({ record }) => record?.contains(read.address));
+      const mistake = owner?.audit?.unreleased;
+      const use = `${this.text.line(read.pc)} then uses it, during ${nameEntry(entry)}.`;
+      if (mistake) return { ...mistake, details: [use] };
+    }
+    return undefined;
+  }
+
+  /** For work on `address` of a mapping: why a value was taken from another mapping's record, if it was. */
+  otherRecord(entry: KernelEntry, mapping: Mapping, address: number, sources: readonly Source[]): Mistake | undefined {
+    const reads = withPointers(sources);
+    if (!mapping.record || readsRecord(reads, mapping.record)) return undefined;
+    const other = this.spaces.of(entry)?.mappings.findLast(({ record }) => readsRecord(reads, record));
+    const use = other && reads.find((read) => readsRecord([read], other.record));
+    if (!other?.record || use?.kind !== 'read') return undefined;
+    const isOfAddress = ({ sources: used }: Decision): boolean =>
+      usesRegister(used, 'stval') || used.some(({ kind }) => kind === 'argument');
+    const test = entry.decisions.findLast(
+      (it) => it.step < use.step && isOfAddress(it) && readsRecord(it.sources, other.record),
+    );
+    const isFound = entry.decisions.some(
+      (it) => it.step > (test?.step ?? 0) && it.step < use.step && readsRecord(it.sources, mapping.record),
+    );
+    const search = entry.calls.findLast(({ result }) => result === other.record?.address);
+    const place = isFound ? (search?.resultAt ?? use.pc) : (test?.pc ?? use.pc);
+    return (
+      misjudged(other, address) ?? {
+        rule: 'wrong-file',
+        stack: [place],
+        step: test?.step ?? use.step,
+        summary: `${hexAddress(address)} belongs to ${printable(mapping.record.name)}, but the kernel goes on with ${printable(other.record.name)}, the mapping at ${hexAddress(other.start)}.`,
+        mend: 'Use the mapping for which start <= address and address < start + length.',
+        details: [`${this.text.line(use.pc)} reads it, during ${nameEntry(entry)}.`, ...this.records.show(other)],
+      }
+    );
+  }
+
+  /** A file that is taken from the process's descriptors after mmap, when the descriptor has been closed. */
+  closedDescriptor(entry: KernelEntry, mapping: Mapping, sources: readonly Source[]): Mistake | undefined {
+    const read = withPointers(sources).find(
+      (it) => it.kind === 'read' && it.value !== mapping.file && /\.ofile\[/.test(this.text.variable(it.address) ?? ''),
+    );
+    if (read?.kind !== 'read') return undefined;
+    return {
+      rule: 'wrong-file',
+      stack: [read.pc],
+      step: read.step,
+      summary: `during ${nameEntry(entry)} the file is looked up by its descriptor, but the program has closed that since mmap: ${this.text.read(read)}.`,
+      mend: 'Use the struct file that mmap kept with filedup, and not the descriptor.',
     };
   }
 
@@ -154,8 +206,17 @@ export class Blame {
     if (result !== undefined && (name === 'readi' ? result >= 0 : result === length)) return undefined;
     const { ram } = this.observer.machine;
     const isInRam = ram.locate(buffer, 1) >= 0 && !mapping?.isLiveAt(buffer);
-    const ignored = result !== undefined && !transfer.call?.isTested ? ' Its result is ignored.' : '';
+    const ignored = result !== undefined && transfer.call?.testedAt === undefined ? ' Its result is ignored.' : '';
     const fails = result === undefined ? 'crashes' : 'fails';
+    if (isUser && isInRam && transfer.call && transfer.call.name !== name) {
+      const problem = `${fails}: it takes only a user address, and ${hexAddress(buffer)} is the kernel's.${ignored}`;
+      return this.ofTransfer(
+        transfer,
+        'failed-call',
+        problem,
+        `Call ${name} with 0 as its second argument, between ilock and iunlock.`,
+      );
+    }
     if (isUser && isInRam) {
       const problem = `${fails}: its second argument says that ${hexAddress(buffer)} is a user address, but it is the kernel's.${ignored}`;
       return this.ofTransfer(
@@ -186,29 +247,37 @@ export class Blame {
     }
     const isPastEnd = name === 'writei' && transfer.offset > this.observer.fieldOf('inode', transfer.inode, 'size');
     if (isPastEnd || leafAt(ram, entry.root, pageOf(stop))?.physical) return undefined;
-    return this.ofTransfer(
-      transfer,
-      'failed-call',
-      `fails: no page is mapped at ${hexAddress(pageOf(stop))}.${ignored}`,
+    return this.absentBuffer(transfer, `fails: no page is mapped at ${hexAddress(pageOf(stop))}.${ignored}`);
+  }
+
+  /** A readi or writei whose buffer has a page that is not there. */
+  absentBuffer(transfer: Transfer, problem: string): Mistake {
+    const { name, inode, offset, length } = transfer;
+    const size = this.observer.fieldOf('inode', inode, 'size');
+    const excess = offset + length > size ? ` Stop at the end of the file too, which has ${size} bytes.` : '';
+    const mend =
       name === 'readi'
         ? 'Map the page before reading into it, or read into its kernel address with 0 as the second argument.'
-        : 'Write back only the pages that are mapped. A page that was never touched has nothing to write.',
-    );
+        : `Write back only the pages that are mapped. A page that was never touched has nothing to write.${excess}`;
+    return this.ofTransfer(transfer, 'failed-call', problem, mend);
   }
 
   /** A readi or writei with the wrong inode, or with another offset than that of `address` in the mapping. */
   misplacedTransfer(entry: KernelEntry, mapping: Mapping, transfer: Transfer, address: number): Mistake | undefined {
-    const { records, text } = this;
+    const { fields, text } = this;
     const sourcesOf = (index: number): readonly Source[] =>
       transfer.call?.name === transfer.name ? transfer.call.sources[index] : [];
     const details = (index: number): string[] =>
       text.sources(sourcesOf(index)).map((fact) => `It comes from this: ${fact}.`);
+    const mixUp = (index: number): Mistake | undefined => this.otherRecord(entry, mapping, address, sourcesOf(index));
     if (transfer.inode !== mapping.inode) {
       const problem = `uses the wrong file: the mapping at ${hexAddress(mapping.start)} is of ${text.value(mapping.inode)}.`;
       const mend =
         "Take the inode from this mapping's own file, which mmap must keep. A descriptor may be closed and used again.";
       return (
-        records.suspect(entry, mapping) ??
+        this.closedDescriptor(entry, mapping, sourcesOf(Argument.INODE)) ??
+        mixUp(Argument.INODE) ??
+        fields.suspect(entry, mapping) ??
         this.ofTransfer(transfer, 'wrong-file', problem, mend, details(Argument.INODE))
       );
     }
@@ -217,15 +286,17 @@ export class Blame {
     const focus = sourcesOf(Argument.OFFSET);
     const cut = (mapping.live[0]?.start ?? mapping.start) - mapping.start;
     const ignoresCut = cut > 0 && transfer.offset === right - cut;
+    const usesOffsetField = focus.some((it) => it.kind === 'read' && /off/i.test(text.variable(it.address) ?? ''));
     const inRecord =
-      records.suspect(entry, mapping, focus) ??
-      (ignoresCut ? records.outOfStep(entry, mapping, ['offset']) : undefined);
+      mixUp(Argument.OFFSET) ??
+      fields.suspect(entry, mapping, focus) ??
+      (mapping.audit?.values.has('offset') && usesOffsetField ? shifted(mapping, transfer.offset - right) : undefined);
     if (inRecord) return inRecord;
     let mend = "The offset is the mapping's offset in the file plus the page's distance from the start of the mapping.";
     if (transfer.call && transfer.call.name !== transfer.name) {
       mend = `${transfer.call.name} works at the file's own position, which has nothing to do with the mapping. Call ${transfer.name} with the page's offset.`;
     } else if (ignoresCut) {
-      mend = `munmap has removed ${cut} bytes from the start of the mapping. When it moves the start, it must move the file offset too.`;
+      mend = `munmap has removed ${cut} bytes from the start of the mapping. When it moves the start, it must move a file offset too, and this call must add that offset.`;
     } else if (pageOf(transfer.offset) === pageOf(right))
       mend = 'Round the address down with PGROUNDDOWN before working out the offset.';
     const problem = `uses offset ${formatNumber(transfer.offset)}, but ${hexAddress(address)} belongs at offset ${right} of the file.`;
@@ -238,7 +309,7 @@ export class Blame {
     const sources = call?.sources[call.name === transfer.name ? Argument.LENGTH : 2] ?? [];
     const details = this.text.sources(sources).map((fact) => `The length comes from this: ${fact}.`);
     return (
-      this.records.suspect(entry, mapping, sources) ?? this.ofTransfer(transfer, 'wrong-length', problem, mend, details)
+      this.fields.suspect(entry, mapping, sources) ?? this.ofTransfer(transfer, 'wrong-length', problem, mend, details)
     );
   }
 

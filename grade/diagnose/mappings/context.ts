@@ -5,8 +5,10 @@ import type { KernelObserver } from '../replay/kernel-observer.js';
 import type { PageTableRules } from '../rules/page-table-rules.js';
 import type { AddressSpaces } from './address-spaces.js';
 import type { Blame } from './blame.js';
+import type { FieldChecks } from './field-checks.js';
 import type { FileContents } from './file-contents.js';
 import type { Records } from './records.js';
+import type { Refusals } from './refusals.js';
 
 export interface MappingContext {
   observer: KernelObserver;
@@ -16,5 +18,7 @@ export interface MappingContext {
   spaces: AddressSpaces;
   files: FileContents;
   records: Records;
+  fields: FieldChecks;
+  refusals: Refusals;
   blame: Blame;
 }

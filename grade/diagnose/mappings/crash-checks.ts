@@ -1,5 +1,6 @@
 // For a kernel that panicked, faulted or looped: goes from the call in progress back to the student's mistake.
 import { PAGE_BYTES } from '../../../core/layout.js';
+import { printable } from '../../host/one-line.js';
 import { hexAddress } from '../explanation-text.js';
 import { nameEntry } from '../replay/code-text.js';
 import { isLibrary } from '../replay/course-kernel.js';
@@ -9,7 +10,9 @@ import { argumentIn, pageOf } from '../replay/kernel-observer.js';
 import { leafAt } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
 import type { Mapping } from './mapping.js';
+import { misjudged } from './record-audit.js';
 import { readsRecord } from './records.js';
+import { StrayUnmaps } from './stray-unmaps.js';
 import { mappingToUnmap } from './unmap-checks.js';
 
 /** A call in progress that goes through a range of pages. */
@@ -26,7 +29,10 @@ const MOST_PAGES_SWEPT = 1 << 16;
 export class CrashChecks {
   private readonly sweeps = new WeakMap<KernelEntry, Sweep[]>();
 
+  private readonly strays: StrayUnmaps;
+
   constructor(private readonly context: MappingContext) {
+    this.strays = new StrayUnmaps(context);
     const { observer, spaces } = context;
     for (const name of ['uvmunmap', 'uvmcopy']) {
       observer.onCall(name, (hart) => {
@@ -44,20 +50,28 @@ export class CrashChecks {
 
   /** `message` is the panic's, and undefined for a fault in the kernel. */
   explainCrash(entry: KernelEntry, message: string | undefined): Mistake | undefined {
-    const { blame, records } = this.context;
+    const { blame, fields, refusals } = this.context;
     const mapping = this.mappingOf(entry);
     const call = entry.openCalls.at(-1);
     const focus = call && isLibrary(call.name) ? call.sources.slice(0, 5).flat() : entry.addressSources;
-    const inRecord = mapping && entry.isTraced && (blame.lostInFork(mapping) ?? records.suspect(entry, mapping, focus));
-    if (inRecord) return inRecord;
+    const inRecord =
+      mapping &&
+      entry.isTraced &&
+      (blame.lostInFork(mapping) ??
+        blame.closedDescriptor(entry, mapping, focus) ??
+        fields.suspect(entry, mapping, focus));
+    const earlier = blame.staleRecord(entry, focus) ?? inRecord;
+    if (earlier) return earlier;
     const transfer = entry.transfers.at(-1);
     if (transfer && transfer.result === undefined && message === undefined)
       return blame.failedTransfer(entry, mapping, transfer);
     const decision = blame.lastDecision(entry, mapping);
     const isGuarded = decision !== undefined && decision === entry.decisions.at(-1);
     if (call?.name === 'panic' && mapping && isGuarded && this.isSound(entry, mapping)) {
-      return blame.refused(entry, mapping, `the kernel panics in ${entry.exit ? 'exit' : nameEntry(entry)}`);
+      return refusals.refused(entry, mapping, `the kernel panics in ${entry.exit ? 'exit' : nameEntry(entry)}`);
     }
+    const unused = this.unusedRecord(entry);
+    if (unused) return unused;
     if (/not mapped|uvmunmap: walk|uvmcopy/.test(message ?? '')) return this.absentPage(entry);
     return message?.includes('remap') && call?.name === 'mappages' ? this.remap(entry) : undefined;
   }
@@ -71,6 +85,23 @@ export class CrashChecks {
     const why = blame.failedTransfer(entry, this.mappingOf(entry), first);
     const mistake = why ?? blame.ofTransfer(first, 'failed-call', 'moves no bytes.', '');
     return { ...mistake, mend: `Leave the loop when ${first.name} fails. ${mistake.mend}`.trim() };
+  }
+
+  /** Where copyin brings pages in, a write-back from one that is not there waits for the inode that it has locked. */
+  explainDeadlock(entry: KernelEntry): Mistake | undefined {
+    const { observer, blame } = this.context;
+    const write = entry.transfers.find(
+      ({ name, isUser, result }) => name === 'writei' && isUser && result === undefined,
+    );
+    if (!write || entry.openCalls.every(({ name }) => name !== 'ilock')) return undefined;
+    const count = Math.min(Math.ceil(write.length / PAGE_BYTES), MOST_PAGES_SWEPT);
+    const pages = Array.from({ length: count }, (_, i) => pageOf(write.buffer) + i * PAGE_BYTES);
+    const absent = pages.find((page) => !leafAt(observer.machine.ram, entry.root, page));
+    if (absent === undefined) return undefined;
+    return blame.absentBuffer(
+      write,
+      `reaches ${hexAddress(absent)}, where no page is mapped. Bringing it in locks the same inode again.`,
+    );
   }
 
   /** The mapping that the entry is about: the one at its address, or else the one whose record it read last. */
@@ -90,6 +121,32 @@ export class CrashChecks {
     return name === 'munmap' && mappingToUnmap(this.context, entry) !== undefined;
   }
 
+  /** A loop of fork or exit that works on a place in the table where there is no mapping. */
+  private unusedRecord(entry: KernelEntry): Mistake | undefined {
+    const { observer, spaces, records, evidence } = this.context;
+    const live = spaces.of(entry)?.live ?? [];
+    if ((!entry.exit && entry.name !== 'fork') || !spaces.knowsAllMappings || live.some(({ record }) => !record))
+      return undefined;
+    for (const call of entry.openCalls) {
+      const sources = call.sources.slice(0, observer.kernel.signatureOf(call.name)?.parameters.length ?? 0).flat();
+      const reads = sources
+        .filter((source) => source.kind === 'read')
+        .filter(({ address }) => records.isInRecord(address));
+      // What fork has just written to the child counts as what it was copied from.
+      const origins = reads.flatMap((read) => (read.write?.entry === entry ? read.write.sources : [read]));
+      if (reads.length === 0 || live.some(({ record }) => readsRecord(origins, record))) continue;
+      const name = printable(records.recordAt(reads[0].address)?.name ?? '');
+      return {
+        rule: 'failed-call',
+        stack: [call.pc],
+        step: call.step,
+        summary: `${evidence.text.call(call)} is given what is in ${name}, which holds no mapping.`,
+        mend: `In ${entry.exit ? 'exit' : 'fork'}, skip the records that are not in use.`,
+      };
+    }
+    return undefined;
+  }
+
   private absentPage(entry: KernelEntry): Mistake | undefined {
     const { observer, spaces, evidence, flow } = this.context;
     const sweep = this.sweeps.get(entry)?.at(-1);
@@ -101,20 +158,26 @@ export class CrashChecks {
     const absent = pages.filter((page) => !leafAt(observer.machine.ram, sweep.root, page));
     const call = entry.openCalls.at(-1);
     const isDirect = call?.name === 'uvmunmap';
+    const stray =
+      isDirect && spaces.knowsAllMappings ? pages.find((page) => !this.strays.isAsked(entry, page)) : undefined;
+    if (call && stray !== undefined) return this.strays.blame(entry, call, stray, 'where no page is mapped');
+    const early = this.strays.earlyRemovalIn(space);
+    if (early) return early;
     const mapping = absent.map((page) => space?.at(page)).find(Boolean);
     if (!mapping) return undefined;
     const lazy = `A page of a mapping is not there until it is touched, nor after munmap.`;
     if (isDirect) {
-      const excess = sweep.end > mapping.end ? ` It asks for ${count} pages, which is more than the mapping has.` : '';
-      return {
-        rule: 'failed-call',
-        stack: sweep.stack,
-        step: call.step,
-        summary: `${evidence.text.call(call)} is given a page that is not mapped.${excess}`,
-        mend: excess
-          ? 'The third argument counts pages, not bytes.'
-          : `${lazy} Unmap page by page, and skip those for which walkaddr gives 0.`,
-      };
+      const gone = entry.exit && absent.find((page) => !mapping.isLiveAt(page));
+      const inRecord = gone ? misjudged(mapping, gone) : undefined;
+      return (
+        inRecord ?? {
+          rule: 'failed-call',
+          stack: sweep.stack,
+          step: call.step,
+          summary: `${evidence.text.call(call)} is given a page that is not mapped.`,
+          mend: `${lazy} Unmap page by page, and skip those for which walkaddr gives 0.`,
+        }
+      );
     }
     const size = observer.placeIn('proc', observer.table.addressOf(mapping.mmap.slot), 'sz');
     const write = size && flow.lastWriteAt(size.address);

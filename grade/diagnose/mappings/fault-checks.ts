@@ -7,12 +7,14 @@ import { hexAddress } from '../explanation-text.js';
 import { nameEntry } from '../replay/code-text.js';
 import { Prot } from '../replay/course-kernel.js';
 import type { Mistake } from '../replay/evidence.js';
-import type { KernelEntry, Source } from '../replay/kernel-entry.js';
+import { type KernelEntry, type Source, usesRegister } from '../replay/kernel-entry.js';
 import { pageOf, registerIn } from '../replay/kernel-observer.js';
 import { type Leaf, leafAt, nameFlags, PERMISSIONS } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
 import type { Mapping } from './mapping.js';
-import { wrongContents } from './page-contents.js';
+import { invalidEntry, wrongContents, wrongTarget } from './page-contents.js';
+import { misjudged } from './record-audit.js';
+import { readsRecord } from './records.js';
 
 interface Access {
   name: string;
@@ -154,7 +156,10 @@ export class FaultChecks {
   private loaded(fault: PageFault, mapping: Mapping, leaf: Leaf): void {
     const { observer, evidence } = this.context;
     const { entry } = fault;
-    if (entry.isTraced) evidence.deviated(() => wrongContents(this.context, entry, mapping, leaf));
+    if (entry.isTraced)
+      evidence.deviated(
+        () => wrongTarget(this.context, entry, leaf) ?? wrongContents(this.context, entry, mapping, leaf),
+      );
     const bytes = observer.machine.memory.read(leaf.physical, PAGE_BYTES);
     const isWritable = (mapping.prot & Prot.WRITE) !== 0;
     if (bytes && isWritable && mapping.loaded.size < MOST_PAGES_KEPT) mapping.loaded.set(leaf.virtual, bytes.slice());
@@ -169,7 +174,7 @@ export class FaultChecks {
 
   /** For an access that the mapping allows. `outcome` says what the kernel does in the end. */
   private notMended(fault: PageFault, outcome: string): Mistake | undefined {
-    const { blame, evidence } = this.context;
+    const { blame, evidence, refusals } = this.context;
     const { entry, address, access, mapping } = fault;
     if (!mapping || !entry.isTraced) return undefined;
     const first = fault.previous?.entry ?? entry;
@@ -192,17 +197,27 @@ export class FaultChecks {
     } else if (first.transfers.length > 0 && first.gaveUpAt === Infinity) {
       const skipped = blame.skipped(first, mapping, ['mappages']);
       const summary = `the file is read for ${nameEntry(first)}, but no page is mapped there in the process's page table.`;
+      const mapper = first.calls.findLast(({ name }) => name === 'mappages');
+      const place = mapper ?? first.calls.find(({ name }) => name === 'kalloc');
       mistake = { rule: 'wrong-page', summary, mend: 'Map the page in p->pagetable with mappages.', ...skipped };
-      if (skipped.step === undefined) mistake.stack = first.transfers[0].stack;
+      if (mapper)
+        mistake.details = [
+          `${evidence.text.outcome(mapper)}, but the process's page table is ${hexAddress(first.root)}.`,
+        ];
+      if (mapper || skipped.step === undefined) mistake.stack = place ? [place.pc] : first.transfers[0].stack;
+      mistake = invalidEntry(this.context, first, address) ?? mistake;
     } else
-      mistake = blame.refused(first, mapping, `the kernel ${outcome}, for a ${access.name} at ${hexAddress(address)}`);
+      mistake = refusals.refused(
+        first,
+        mapping,
+        `the kernel ${outcome}, for a ${access.name} at ${hexAddress(address)}`,
+      );
     return { ...mistake, details: [blame.describeOrigin(mapping, entry.pid), ...(mistake.details ?? [])] };
   }
 
   /** Whether the handler did more with the faulting address than print it. */
   private looksAtAddress({ decisions, calls, gaveUpAt, reads }: KernelEntry): boolean {
-    const hasAddress = (sources: readonly Source[]): boolean =>
-      sources.some((it) => it.kind === 'register' && it.name === 'stval');
+    const hasAddress = (sources: readonly Source[]): boolean => usesRegister(sources, 'stval');
     const uses = calls.filter(
       ({ name, step }) => step < gaveUpAt && !/^(print[fk]|setkilled|killed|k?exit)$/.test(name),
     );
@@ -218,9 +233,7 @@ export class FaultChecks {
     const { entry, cause, access, mapping } = fault;
     const lacksBit = leaf && (this.context.pageTables.writerOf(leaf)?.entry?.name === 'fault' || access.bit !== Pte.W);
     if (leaf && lacksBit && mapping) return this.wrongPermissions(fault, leaf);
-    const tests = entry.decisions.filter(({ sources }) =>
-      sources.some((it) => it.kind === 'register' && it.name === 'scause'),
-    );
+    const tests = entry.decisions.filter(({ sources }) => usesRegister(sources, 'scause'));
     const values = [
       ...new Set(
         tests.flatMap(({ operands }) => (operands.includes(cause) ? operands.filter((it) => it !== cause) : [])),
@@ -239,14 +252,18 @@ export class FaultChecks {
   }
 
   private wrongPermissions({ entry, mapping, access }: PageFault, leaf: Leaf): Mistake {
-    const { pageTables, records, evidence } = this.context;
+    const { pageTables, fields, evidence, flow, blame } = this.context;
     const writer = pageTables.writerOf(leaf);
+    const sources = (writer?.call ? writer.call.sources[4] : flow.lastWriteAt(leaf.address)?.sources) ?? [];
     const prot = mapping?.prot ?? 0;
-    const inRecord = mapping && records.suspect(writer?.entry ?? entry, mapping, writer?.call?.sources[4]);
+    const inRecord = mapping && fields.suspect(writer?.entry ?? entry, mapping, sources);
     if (inRecord) return inRecord;
     const needed = Pte.V | Pte.U | (prot << 1) | (prot & Prot.WRITE ? Pte.R : 0);
     const missing = needed & ~leaf.flags;
-    const isUnshifted = (leaf.flags & (Pte.V | PERMISSIONS)) === (prot | Pte.V);
+    const isCopied = readsRecord(sources, mapping?.record) || !mapping?.record;
+    const isUnshifted = isCopied && (leaf.flags & (Pte.V | PERMISSIONS)) === (prot | Pte.V);
+    // Bits that are not computed from prot are chosen by testing it.
+    const test = mapping && !isCopied && writer?.entry ? blame.guardOf(writer.entry, mapping, writer.step) : undefined;
     const problem = missing ? `lacks ${nameFlags(missing)}` : `has ${nameFlags(leaf.flags & ~needed)}`;
     const protNames = (['READ', 'WRITE', 'EXEC'] as const)
       .filter((name) => prot & Prot[name])
@@ -259,21 +276,22 @@ export class FaultChecks {
       mend: isUnshifted
         ? 'PROT_ bits are not PTE_ bits. Turn PROT_READ into PTE_R and PROT_WRITE into PTE_W, and add PTE_U.'
         : `Work the permissions out from the mapping's prot. This page needs ${nameFlags(needed)}.`,
-      details: evidence.text.sources(writer?.call?.sources[4] ?? []).map((fact) => `They come from this: ${fact}.`),
+      details: [
+        ...evidence.text.sources(sources).map((fact) => `They come from this: ${fact}.`),
+        ...(test ? [`The last test of prot before that is at ${evidence.text.line(test.pc)}.`] : []),
+      ],
       isVague: !writer,
     };
   }
 
   /** For an access that nothing allows, and that the kernel did not kill the process for. */
   private notRefused({ entry, address, access, mapping }: PageFault): Mistake | undefined {
-    const { blame, records } = this.context;
-    const decision = blame.lastDecision(entry, mapping);
+    const { blame, records, fields, refusals } = this.context;
     const allocation = entry.calls.find(({ name }) => name === 'kalloc');
-    const place = allocation ?? decision;
-    if (!place) return undefined;
-    const here = { rule: 'request-allowed' as const, stack: [place.pc], step: place.step };
     const what = `a ${access.name} at ${hexAddress(address)}`;
-    if (!allocation || !mapping) {
+    if (!allocation) return refusals.notKilled(entry, mapping, what);
+    const here = { rule: 'request-allowed' as const, stack: [allocation.pc], step: allocation.step };
+    if (!mapping) {
       const summary = `nothing allows ${what}, but after this the kernel returns to the process, which faults again.`;
       return { ...here, summary, mend: 'Kill the process when its fault cannot be mended.' };
     }
@@ -283,17 +301,38 @@ export class FaultChecks {
       const summary = `the handler brings in a page for ${what}, which the mapping's prot does not allow.`;
       const mend =
         'Before bringing in a page, kill the process if the access is a store (scause 15) and the mapping lacks PROT_WRITE.';
-      return records.suspect(entry, mapping) ?? { ...here, summary, mend, details };
+      return fields.suspect(entry, mapping) ?? { ...here, summary, mend, details };
     }
-    const isUntouched = mapping.record && !munmap.written.some((at) => mapping.record?.contains(at));
-    return (
-      records.outOfStep(entry, mapping, ['address', 'length', 'end']) ?? {
-        ...here,
-        ...(isUntouched && { stack: blame.headOf('sys_munmap'), step: munmap.step }),
-        summary: `${nameEntry(munmap)} removes ${hexAddress(pageOf(address))}${isUntouched ? " but leaves the mapping's struct as it was, so" : ', but'} the handler brings the page in again for ${what}.`,
-        mend: 'munmap must shrink or release the mapping, and the handler must accept only addresses inside what is left.',
-        details,
-      }
+    const removal = `${nameEntry(munmap)} removes ${hexAddress(pageOf(address))}`;
+    const again = `the handler brings the page in again for ${what}`;
+    const rangeTest = entry.decisions.findLast(
+      ({ step, sources }) =>
+        step < allocation.step &&
+        usesRegister(sources, 'stval') &&
+        sources.some((it) => it.kind === 'read' && records.isInRecord(it.address)),
     );
+    const mappings = this.context.spaces.of(entry)?.mappings ?? [];
+    const found = mappings.findLast(({ record }) => readsRecord(rangeTest?.sources ?? [], record)) ?? mapping;
+    const flaw = misjudged(found, address);
+    if (flaw) return { ...flaw, details: [`Then ${again}.`, ...details] };
+    const { record } = mapping;
+    if (found === mapping && record && !munmap.written.some((at) => record.contains(at))) {
+      const summary = `${removal} but leaves the mapping's struct as it was, so ${again}.`;
+      const mend = 'munmap must shrink or release the mapping.';
+      return { ...here, stack: blame.headOf('sys_munmap'), step: munmap.step, summary, mend, details };
+    }
+    if (!rangeTest || !found.audit) {
+      const mend =
+        'munmap must shrink or release the mapping, and the handler must accept only addresses inside what is left.';
+      return { ...here, summary: `${removal}, but ${again}.`, mend, details };
+    }
+    return {
+      ...here,
+      stack: [rangeTest.pc],
+      step: rangeTest.step,
+      summary: `${removal}, but this test takes the address for a mapped one, and ${again}.`,
+      mend: 'Accept an address only if the record is in use, start <= address and address < start + length.',
+      details: [details[0], ...records.show(found)],
+    };
   }
 }

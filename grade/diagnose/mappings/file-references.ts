@@ -17,9 +17,16 @@ export function checkFileReferences(context: MappingContext): void {
   const note = (file: number, shortfall: Omit<Mistake, 'rule'>): void => {
     if (!shortfalls.has(file)) shortfalls.set(file, shortfall);
   };
+  const descriptorsOf = (entry: KernelEntry): number[] =>
+    Array.from({ length: MOST_DESCRIPTORS }, (_, i) => spaces.fileAt(entry, i));
   const referencesTaken = (entry: KernelEntry, file: number): number =>
     entry.calls.filter(({ name, values }) => name === 'filedup' && values[0] === file).length +
     entry.written.filter((at) => at === observer.placeIn('file', file, 'ref')?.address).length;
+
+  // A struct file is used again for the next file that is opened.
+  observer.onReturn.add(
+    (entry) => entry.name === 'open' && shortfalls.delete(spaces.fileAt(entry, entry.result ?? -1)),
+  );
 
   spaces.onMmap.add((mmap, mapping) => {
     if (!mapping || !mmap.isTraced || referencesTaken(mmap, mapping.file) > 0) return;
@@ -35,8 +42,7 @@ export function checkFileReferences(context: MappingContext): void {
     const copied = child.live.filter((mapping) => !records.isLostInFork(mapping));
     for (const mapping of fork.isTraced ? copied : []) {
       const { file } = mapping;
-      const descriptors = Array.from({ length: MOST_DESCRIPTORS }, (_, i) => spaces.fileAt(fork, i));
-      const users = [...descriptors, ...copied.map((other) => other.file)].filter((other) => other === file);
+      const users = [...descriptorsOf(fork), ...copied.map((other) => other.file)].filter((other) => other === file);
       if (referencesTaken(fork, file) >= users.length) continue;
       note(file, {
         stack: [records.fileWriteOf(mapping)?.pc ?? blame.headOf('fork', 'kfork')[0]],
@@ -47,9 +53,27 @@ export function checkFileReferences(context: MappingContext): void {
     }
   });
 
+  /** For each munmap and exit, by file: how many references it has yet to give up. */
+  const allowances = new WeakMap<KernelEntry, Map<number, number>>();
+  const allow = (entry: KernelEntry, files: number[]): void => {
+    allowances.set(entry, new Map(files.map((file) => [file, files.filter((other) => other === file).length])));
+  };
+  observer.onEnter.add((entry) => {
+    const live = entry.name === 'munmap' ? spaces.of(entry)?.live : undefined;
+    if (live)
+      allow(
+        entry,
+        live.filter((it) => it.without(rangeOfUnmap(entry)).length === 0).map(({ file }) => file),
+      );
+  });
+  observer.onExit.add((entry) => {
+    const live = spaces.of(entry)?.live;
+    if (live) allow(entry, [...live.map(({ file }) => file), ...descriptorsOf(entry)]);
+  });
+
   observer.onCall('fileclose', (hart) => {
     const [file, entry] = [argumentIn(hart, 0), observer.entryOn(hart)];
-    if (!entry || spaces.living.size === 0) return;
+    if (!entry || (spaces.living.size === 0 && !shortfalls.has(file))) return;
     const range = entry.name === 'munmap' ? rangeOfUnmap(entry) : undefined;
     const isGoing = (pid: number, mapping: Mapping): boolean =>
       pid === entry.pid &&
@@ -70,16 +94,37 @@ export function checkFileReferences(context: MappingContext): void {
         mend: 'Call fileclose only when the last page of the mapping goes.',
       });
     }
-    if (observer.fieldOf('file', file, 'ref') !== 1) return;
-    const shortfall = shortfalls.get(file) ?? {
+    const closes = entry.calls.filter(({ name, values }) => name === 'fileclose' && values[0] === file);
+    const lines = [...new Set(closes.map(({ pc }) => evidence.text.line(pc)))];
+    const tooOften = {
+      details: lines.length > 1 ? [`It is closed at ${lines.join(' and at ')}.`] : [],
       stack,
-      summary: 'the file is closed more often than it was opened or duplicated.',
+      step: observer.machine.steps,
+      summary: `in ${nameEntry(entry)}, the file is closed more often than it was opened or duplicated.`,
       mend: 'Give each mapping one filedup, and one fileclose when its last page goes.',
     };
-    shortfalls.delete(file);
-    if (users.length === 0) return;
-    const closing = `Its last reference goes in ${nameEntry(entry)} by process ${entry.pid}, while ${hexAddress(users[0].live[0].start)} is still mapped.`;
-    evidence.ruleBroken('file-closed-while-mapped', shortfall.stack, () => ({ ...shortfall, details: [closing] }));
+    const allowance = spaces.knowsAllMappings ? allowances.get(entry) : undefined;
+    const left = allowance?.get(file) ?? 0;
+    allowance?.set(file, left - 1);
+    const isOfMapping = spaces.of(entry)?.mappings.some((it) => it.file === file);
+    if (allowance && isOfMapping && left <= 0)
+      note(file, blame.staleRecord(entry, entry.openCalls.at(-1)?.sources[0] ?? []) ?? tooOften);
+    const references = observer.fieldOf('file', file, 'ref');
+    if (references > 1) return;
+    const known = shortfalls.get(file);
+    const shortfall = known ?? tooOften;
+    // exit clears a descriptor only after closing its file.
+    const isOpen = known && !entry.exit && descriptorsOf(entry).includes(file);
+    if (users.length === 0 && !isOpen && !(known && references === 0)) return;
+    const user = users[0] ? `${hexAddress(users[0].live[0].start)} is still mapped` : 'a descriptor still refers to it';
+    const closing =
+      references === 0
+        ? `It has no reference left when ${nameEntry(entry)} closes it again.`
+        : `Its last reference goes in ${nameEntry(entry)} by process ${entry.pid}, while ${user}.`;
+    evidence.ruleBroken('file-closed-while-mapped', shortfall.stack, () => ({
+      ...shortfall,
+      details: [...(shortfall.details ?? []), closing],
+    }));
   });
 }
 

@@ -2,12 +2,28 @@
 import type { Place } from '../../../core/elf/dwarf/variables.js';
 import { PAGE_BYTES } from '../../../core/layout.js';
 import { MapFlag } from '../replay/course-kernel.js';
+import type { Mistake } from '../replay/evidence.js';
 import type { KernelEntry } from '../replay/kernel-entry.js';
+import type { Role } from './field-roles.js';
 
 export interface Range {
   start: number;
   end: number;
 }
+
+/** What a mapping's record held after the last call that changed the mapping, and what was wrong with it. */
+export interface Audit {
+  values: Map<Role, number>;
+  flaws: Map<Role, Mistake>;
+  /** The fields that fork did not copy as they were, by name. */
+  miscopied: Map<string, Mistake>;
+  /** It is marked as free too soon, or not at all. */
+  released?: Mistake;
+  unreleased?: Mistake;
+}
+
+/** The trap frame and the trampoline lie above. */
+export const USER_END = 2 ** 38 - 2 * PAGE_BYTES;
 
 export const roundUp = (length: number): number => Math.ceil(length / PAGE_BYTES) * PAGE_BYTES;
 export const holds = ({ start, end }: Range, address: number): boolean => address >= start && address < end;
@@ -32,6 +48,9 @@ export class Mapping implements Range {
   loaded = new Map<number, Uint8Array>();
   /** The struct in which the kernel keeps it, if one was found. */
   record: Place | undefined;
+  audit: Audit | undefined;
+  /** The last fork that gave it to a child. */
+  lastFork: KernelEntry | undefined;
   /** For a mapping that fork gave to a child. */
   inherited: { from: Mapping; fork: KernelEntry } | undefined;
 
@@ -77,8 +96,8 @@ export class Mapping implements Range {
   }
 
   copy(): Mapping {
-    const { live, unmaps, loaded, record, inherited } = this;
-    const parts = { live, unmaps: [...unmaps], loaded: new Map(loaded), record, inherited };
+    const { live, unmaps, loaded, record, audit, inherited } = this;
+    const parts = { live, unmaps: [...unmaps], loaded: new Map(loaded), record, audit, inherited };
     return Object.assign(new Mapping(this.mmap, this.file, this.inode), parts);
   }
 }

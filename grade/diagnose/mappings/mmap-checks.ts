@@ -6,17 +6,15 @@ import type { Mistake } from '../replay/evidence.js';
 import type { KernelEntry } from '../replay/kernel-entry.js';
 import { leavesOf, PERMISSIONS } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
-import { holds, type Mapping, overlap } from './mapping.js';
+import { holds, type Mapping, overlap, USER_END } from './mapping.js';
 
 /** The handout asks for this many mappings at once. */
 const MAPPINGS_REQUIRED = 16;
 /** A solution may well refuse a larger mapping. */
 const LARGEST_REQUIRED = 1 << 20;
-/** The trap frame and the trampoline lie above. */
-const USER_END = 2 ** 38 - 2 * 4096;
 
 export function checkMmaps(context: MappingContext): void {
-  const { observer, evidence, spaces, files, records, blame } = context;
+  const { observer, evidence, spaces, files, fields, blame } = context;
   /** By inode number: a mapping that was read in by mmap itself, and so will miss a later write. */
   const eager = new Map<number, { mapping: Mapping; mistake: Mistake }>();
 
@@ -26,7 +24,7 @@ export function checkMmaps(context: MappingContext): void {
     const mustFail = changesFile && !observer.fieldOf('file', file, 'writable');
     if (mapping) {
       evidence.deviated(() =>
-        mustFail ? (records.suspectInMmap(mapping) ?? allowedWrites(context, mapping)) : badAddress(context, mapping),
+        mustFail ? (fields.suspectInMmap(mapping) ?? allowedWrites(context, mapping)) : badAddress(context, mapping),
       );
       const read = mmap.transfers.find(({ name }) => name === 'readi');
       const problem = 'reads the file in mmap itself, so the mapping misses a later write to the file.';
@@ -50,17 +48,14 @@ export function checkMmaps(context: MappingContext): void {
   });
 }
 
-function refusedMmap({ observer, blame }: MappingContext, mmap: KernelEntry, file: number): Mistake {
-  const mistake = blame.refused(mmap, undefined, `${nameEntry(mmap)} returns -1`);
+function refusedMmap({ observer, refusals }: MappingContext, mmap: KernelEntry, file: number): Mistake {
+  const mistake = refusals.refused(mmap, undefined, `${nameEntry(mmap)} returns -1`);
   const writable = observer.placeIn('file', file, 'writable')?.address;
+  if (mistake.step === undefined || !mmap.decisions.some(({ step }) => step === mistake.step)) return mistake;
   const last = mmap.decisions.filter(({ step }) => step <= (mistake.step ?? 0)).slice(-3);
   if (!last.some(({ sources }) => sources.some((it) => it.kind === 'read' && it.address === writable))) return mistake;
   const rule = 'The file must be open for writing only if the mapping has both PROT_WRITE and MAP_SHARED.';
-  if (mmap.argument(2) & Prot.WRITE) return { ...mistake, mend: rule };
-  return {
-    ...mistake,
-    mend: `This request has no PROT_WRITE. Check that prot is read from argument 2 and flags from argument 3. ${rule}`,
-  };
+  return { ...mistake, mend: rule };
 }
 
 function allowedWrites({ observer, blame }: MappingContext, { mmap, file }: Mapping): Mistake {
@@ -77,14 +72,18 @@ function allowedWrites({ observer, blame }: MappingContext, { mmap, file }: Mapp
   };
 }
 
-function badAddress({ observer, spaces, records, blame }: MappingContext, mapping: Mapping): Mistake | undefined {
+function badAddress(
+  { observer, spaces, records, blame, evidence }: MappingContext,
+  mapping: Mapping,
+): Mistake | undefined {
   const { mmap, start, end } = mapping;
   const space = spaces.of(mmap);
   const other = space?.live.find(({ live }) => live.some((range) => overlap(range, mapping)));
   const isProgram = (address: number): boolean => holds(mapping, address) && !space?.at(address);
   const isEager = mmap.calls.some(({ name }) => name === 'kalloc' || name === 'uvmalloc');
   let problem: string;
-  if (start < 0 || end > USER_END) problem = 'which is not within user memory';
+  if (start < 0 || start >= 2 ** 38) problem = 'which is not within user memory';
+  else if (end > USER_END) problem = `so the mapping reaches the trap frame, at ${hexAddress(USER_END)}`;
   else if (other) problem = `which overlaps the mapping at ${hexAddress(other.start)}`;
   else if (
     !isEager &&
@@ -95,14 +94,21 @@ function badAddress({ observer, spaces, records, blame }: MappingContext, mappin
   const chosen = records.addressWriteOf(mapping);
   const isCut = chosen && chosen.value !== start && (chosen.value | 0) === start;
   const isOther = chosen && chosen.value !== start;
+  const place = chosen && !isOther ? chosen.pc : mmap.calls.find(({ name }) => name === '')?.resultAt;
+  const facts = isOther ? [] : evidence.text.sources(chosen?.sources ?? []);
+  // A solution that hands addresses out from a counter has to move it on.
+  const counter = chosen?.sources.find(
+    (it) => it.kind === 'read' && !records.isInRecord(it.address) && !mmap.written.includes(it.address),
+  );
+  const stuck = other && counter?.kind === 'read' && evidence.text.variable(counter.address);
   return {
     rule: 'wrong-address',
-    stack: chosen && !isOther ? [chosen.pc] : blame.headOf('sys_mmap'),
+    stack: place === undefined ? blame.headOf('sys_mmap') : [place],
     step: chosen?.step ?? mmap.step,
     summary: `${nameEntry(mmap)} returns ${hexAddress(BigInt.asUintN(64, BigInt(start)))}, ${problem}.`,
     mend: isOther
       ? `Return the address that mmap chose, ${hexAddress(chosen.value)}${isCut ? ', as a uint64: an int holds only half of it' : ''}.`
-      : 'Choose a range below TRAPFRAME that neither the program nor any other mapping uses.',
-    details: records.show(mapping),
+      : `Choose a range below TRAPFRAME that neither the program nor any other mapping uses.${stuck ? ` The address comes from ${stuck}, which mmap does not move on.` : ''}`,
+    details: [...facts.map((fact) => `The address comes from this: ${fact}.`), ...records.show(mapping)],
   };
 }

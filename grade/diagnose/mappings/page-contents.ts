@@ -1,14 +1,55 @@
 // Compares a page that a fault has brought in with the bytes of the file, and finds the step that went wrong.
+import { Pte } from '../../../core/cpu/privileged.js';
 import { PAGE_BYTES } from '../../../core/layout.js';
 import { hexAddress } from '../explanation-text.js';
 import type { Mistake } from '../replay/evidence.js';
 import type { Call, KernelEntry } from '../replay/kernel-entry.js';
 import { pageOf } from '../replay/kernel-observer.js';
-import type { Leaf } from '../replay/page-tables.js';
+import { type Leaf, nameFlags } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
 import type { Mapping } from './mapping.js';
 
 const hexByte = (byte: number): string => `0x${byte.toString(16).padStart(2, '0')}`;
+
+/** For a handler that stores the entry for an address itself, and leaves out PTE_V. */
+export function invalidEntry(
+  { observer, flow }: MappingContext,
+  fault: KernelEntry,
+  address: number,
+): Mistake | undefined {
+  const walk = fault.calls.findLast(({ name, values }) => name === 'walk' && pageOf(values[1]) === pageOf(address));
+  const write = walk?.result ? flow.lastWriteAt(walk.result) : undefined;
+  const flags = observer.integerAt(walk?.result ?? 0, 1);
+  if (!write || write.step < fault.step || flags & Pte.V) return undefined;
+  const summary = `the entry for ${hexAddress(pageOf(address))} is given ${nameFlags(flags)}, which lacks PTE_V, so the page is still not mapped.`;
+  return {
+    rule: 'wrong-permissions',
+    stack: [write.pc],
+    step: write.step,
+    summary,
+    mend: 'Set PTE_V too, or call mappages, which does.',
+  };
+}
+
+/** For an entry that points to no memory at all. */
+export function wrongTarget(
+  { observer, pageTables }: MappingContext,
+  fault: KernelEntry,
+  leaf: Leaf,
+): Mistake | undefined {
+  const writer = pageTables.writerOf(leaf);
+  if (!writer || observer.machine.ram.locate(leaf.physical, 1) >= 0) return undefined;
+  const page = fault.calls.findLast(({ name }) => name === 'kalloc')?.result;
+  return {
+    rule: 'wrong-page',
+    stack: writer.stack,
+    step: writer.step,
+    summary: `${hexAddress(leaf.virtual)} is mapped to ${hexAddress(leaf.physical)}, which is not in RAM.${page ? ` The page from kalloc is ${hexAddress(page)}.` : ''}`,
+    mend: writer.call
+      ? 'Give mappages the address from kalloc as its fourth argument.'
+      : 'Make the entry with PA2PTE from the address that kalloc gave.',
+  };
+}
 
 /** Undefined if the page is right, or if the file's bytes are not known. */
 export function wrongContents(
@@ -43,7 +84,7 @@ function blameContents(
   at: number,
   isPastFile: boolean,
 ): Mistake {
-  const { blame, records, evidence, pageTables } = context;
+  const { blame, fields, evidence, pageTables } = context;
   const { text } = evidence;
   const reads = fault.transfers.filter(({ name }) => name === 'readi');
   const isOwn = (address: number): boolean => [leaf.physical, leaf.virtual].includes(pageOf(address));
@@ -94,7 +135,7 @@ function blameContents(
     const mend = 'Read the page from the file with readi, between ilock and iunlock.';
     const skipped = blame.skipped(fault, mapping, ['readi', 'fileread']);
     const stack = skipped.step === undefined && writer ? writer.stack : skipped.stack;
-    return records.suspect(fault, mapping) ?? { rule: 'wrong-contents', summary, mend, ...skipped, stack };
+    return fields.suspect(fault, mapping) ?? { rule: 'wrong-contents', summary, mend, ...skipped, stack };
   }
   if (read && read.buffer % PAGE_BYTES > at) {
     const problem = 'reads into the middle of the page.';

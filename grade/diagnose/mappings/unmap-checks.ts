@@ -9,18 +9,19 @@ import type { KernelEntry, Stack } from '../replay/kernel-entry.js';
 import { type Leaf, leafAt, leavesOf, PERMISSIONS } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
 import { holds, type Mapping, rangeOfUnmap } from './mapping.js';
+import { misjudged } from './record-audit.js';
 
 const MOST_WATCHED = 4;
 
 export function checkUnmaps(context: MappingContext): void {
-  const { observer, evidence, spaces, pageTables, blame } = context;
+  const { observer, evidence, spaces, pageTables, refusals } = context;
   const { ram } = observer.machine;
 
   spaces.onMunmap.add((munmap) => {
     const mapping = mappingToUnmap(context, munmap);
     if (!mapping || !munmap.isTraced) return;
     if (munmap.result === -1) {
-      evidence.deviated(() => blame.refused(munmap, mapping, `${nameEntry(munmap)} returns -1`));
+      evidence.deviated(() => refusals.refused(munmap, mapping, `${nameEntry(munmap)} returns -1`));
       return;
     }
     const range = rangeOfUnmap(munmap);
@@ -61,7 +62,7 @@ export function mappingToUnmap({ spaces }: MappingContext, munmap: KernelEntry):
 }
 
 function leftMapped(
-  { blame, records, pageTables, evidence }: MappingContext,
+  { blame, fields, pageTables, evidence }: MappingContext,
   entry: KernelEntry,
   mapping: Mapping,
   leaf: Leaf,
@@ -75,12 +76,12 @@ function leftMapped(
     ? { stack: [call.pc], step: call.step, details: [`The last call for this mapping is ${evidence.text.call(call)}.`] }
     : blame.skipped(entry, mapping, ['uvmunmap']);
   const mistake: Mistake = blame.lostInFork(mapping) ??
-    records.suspect(entry, mapping) ??
-    (isMunmap ? undefined : records.outOfStep(entry, mapping, ['inUse', 'file', 'address', 'length', 'end'])) ?? {
+    fields.suspect(entry, mapping) ??
+    (mapping.isLiveAt(leaf.virtual) ? misjudged(mapping, leaf.virtual) : undefined) ?? {
       rule: 'page-left-mapped',
       summary: `${doer} leaves the page at ${hexAddress(leaf.virtual)} in the page table.`,
       mend: isMunmap
-        ? 'Call uvmunmap for each page of the range that is mapped. Its third argument counts pages, not bytes.'
+        ? 'Call uvmunmap for each page of the range that is mapped, from the first to the last.'
         : `In ${doer}, unmap what is left of each mapping, as munmap does.`,
       step: entry.step,
       ...skipped,

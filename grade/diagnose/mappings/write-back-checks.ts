@@ -8,6 +8,7 @@ import { pageOf } from '../replay/kernel-observer.js';
 import { leafAt } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
 import { holds, type Mapping, overlap, type Range, rangeOfUnmap } from './mapping.js';
+import { misjudged } from './record-audit.js';
 
 interface ResidentPage {
   virtual: number;
@@ -151,20 +152,36 @@ export class WriteBackChecks {
     lost: number | undefined,
     writer: Transfer | undefined,
   ): Mistake | undefined {
-    const { blame, records } = this.context;
+    const { blame, fields, evidence } = this.context;
     const { mapping } = removal;
     if (writer && !mapping.isShared) {
       const problem = 'writes the changes of a MAP_PRIVATE mapping to the file.';
-      return (
-        records.suspect(entry, mapping) ??
-        blame.ofTransfer(writer, 'private-written-back', problem, 'Write back only MAP_SHARED mappings.')
-      );
+      const mend = 'Write back only MAP_SHARED mappings.';
+      const mistake = blame.ofTransfer(writer, 'private-written-back', problem, mend);
+      const guard = blame.guardOf(entry, mapping, writer.step);
+      const details = guard ? blame.describeDecision(guard) : [];
+      const lead = `The last test of the mapping's flags or prot before it is at ${guard && evidence.text.line(guard.pc)}.`;
+      return fields.suspect(entry, mapping) ?? { ...mistake, details: guard ? [lead, ...details] : [] };
     }
     const own = entry.transfers.filter((it) => it.name === 'writei' && this.sourceOf(removal, it) !== undefined);
     const carrier = own.find((it) => {
       const source = this.sourceOf(removal, it) ?? 0;
       return lost !== undefined && lost >= source && lost < source + it.length;
     });
+    const [first] = own;
+    const start = first && this.sourceOf(removal, first);
+    if (lost !== undefined && !carrier && start !== undefined && !entry.exit && !holds(rangeOfUnmap(entry), start)) {
+      const problem = `takes its bytes from ${hexAddress(start)}, which is outside the range of ${nameEntry(entry)}.`;
+      const facts = evidence.text.sources(first.call?.sources[first.call.name === first.name ? 2 : 1] ?? []);
+      const details = facts.map((fact) => `The address comes from this: ${fact}.`);
+      return blame.ofTransfer(
+        first,
+        'wrong-address',
+        problem,
+        'Write back the pages that are being unmapped.',
+        details,
+      );
+    }
     for (const write of [writer, carrier, ...own]) {
       const mistake = write && (blame.failedTransfer(entry, mapping, write) ?? this.misplaced(entry, removal, write));
       if (mistake) return mistake;
@@ -191,7 +208,9 @@ export class WriteBackChecks {
     const doer = entry.exit ? 'exit' : nameEntry(entry);
     const summary = `${doer} does not write the changed page at ${hexAddress(pageOf(lost))} back to the file, though its mapping is MAP_SHARED.`;
     return (
-      records.suspect(entry, mapping) ?? {
+      blame.lostInFork(mapping) ??
+      fields.suspect(entry, mapping) ??
+      misjudged(mapping, lost) ?? {
         rule: 'not-written-back',
         summary,
         mend,

@@ -5,57 +5,29 @@ import { RA, SP } from '../../../core/cpu/state.js';
 import { PAGE_BYTES } from '../../../core/layout.js';
 import { Listeners } from '../../../core/listeners.js';
 import { A0 } from '../trap-record.js';
+import { FP } from '../unwind.js';
 import { EXIT_FUNCTIONS, isLibrary } from './course-kernel.js';
 import type { CodeLine } from './kernel-code.js';
-import type { Call, KernelEntry, Read, Source, Write } from './kernel-entry.js';
+import type { Call, KernelEntry, Read, Source, TrapRegister, Write } from './kernel-entry.js';
 import { argumentIn, type KernelObserver, pageOf, registerIn } from './kernel-observer.js';
+import { NO_SOURCES, Shadow, union } from './shadow.js';
 
 /** The functions that a solution starts from. */
 const ROOTS = ['usertrap', 'sys_mmap', 'sys_munmap', 'sys_fork', 'sys_exit', 'fork', 'kfork', ...EXIT_FUNCTIONS];
 const TRACED_ENTRIES: readonly (string | undefined)[] = ['mmap', 'munmap', 'fault', 'fork', 'exit'];
+/** Every trap passes through these, so nothing could be followed without them. */
+const DISPATCHERS = ['usertrap', 'syscall'];
+const MOST_IDLE_HITS = 500_000;
 const ARGUMENT_REGISTERS = 8;
-const TRAP_REGISTERS: Record<number, Source[] | undefined> = {
-  322: [{ kind: 'register', name: 'scause' }],
-  323: [{ kind: 'register', name: 'stval' }],
-};
+/** By CSR number. */
+const TRAP_REGISTERS: Record<number, TrapRegister | undefined> = { 321: 'sepc', 322: 'scause', 323: 'stval' };
 /** The library's functions that fetch a system call's argument, with the size of what each pointer receives. */
-const ARGUMENT_FETCHERS: Record<string, number[] | undefined> = { argint: [4], argaddr: [8], argfd: [4, 8] };
+export const ARGUMENT_FETCHERS: Record<string, number[] | undefined> = { argint: [4], argaddr: [8], argfd: [4, 8] };
 
-const NO_SOURCES: readonly Source[] = [];
-const MOST_SOURCES = 6;
 /** Of each list of an entry. The older half goes when it is full. */
 const MOST_NOTED = 2000;
 /** A longer copy or fill is of data, and not of a struct. */
 const LONGEST_STRUCT = 2048;
-
-/** The sources of each register and of each byte of the stack, for one kernel entry. */
-class Shadow {
-  readonly registers = new Array<readonly Source[]>(32).fill(NO_SOURCES);
-  /** For a register that holds just what it loaded from the stack: the writes behind each byte. */
-  readonly stackCopies: ((Write | undefined)[] | undefined)[] = [];
-  readonly stack = new Map<number, Write>();
-  /** For each open call, where it returns to. */
-  readonly returns: { address: number; sp: number }[] = [];
-  instructions = 0;
-
-  constructor(readonly entry: KernelEntry) {}
-
-  set(register: number, sources: readonly Source[]): void {
-    if (register === 0) return;
-    this.registers[register] = sources;
-    this.stackCopies[register] = undefined;
-  }
-
-  /** The sources of an instruction's two operands. An immediate has none. */
-  operands(first: number, second: number): readonly Source[] {
-    return union(this.registers[first], this.registers[second] ?? NO_SOURCES);
-  }
-}
-
-function union(a: readonly Source[], b: readonly Source[]): readonly Source[] {
-  if (a === b || b.length === 0) return a;
-  return a.length === 0 ? b : [...new Set([...a, ...b])].slice(-MOST_SOURCES);
-}
 
 function note<T>(list: T[], item: T): void {
   if (list.push(item) > MOST_NOTED) list.splice(0, MOST_NOTED / 2);
@@ -74,6 +46,8 @@ export class DataFlow {
   readonly onCall = new Listeners<[hart: Hart, call: Call]>();
   /** One entry has run for very long, as in an endless loop. It is followed no further. */
   readonly onLongEntry = new Listeners<[entry: KernelEntry]>();
+  /** A function runs so long while no entry is followed that its probes slow the whole replay. */
+  readonly onHotFunction = new Listeners<[name: string]>();
   /** The last write of each byte. */
   private readonly writes = new Map<number, Write>();
   /** By slot. */
@@ -82,10 +56,14 @@ export class DataFlow {
 
   static readonly LONGEST_ENTRY = 300_000;
 
-  /** Tracing is slow, so it starts at the first mmap, or at `fromStep` if that comes sooner. */
+  /**
+   * Tracing is slow, so it starts at the first mmap, or at `fromStep` if that comes sooner. An entry that calls one of
+   * the `unfollowed` functions is followed no further.
+   */
   constructor(
     private readonly observer: KernelObserver,
     fromStep: number,
+    private readonly unfollowed: readonly string[],
   ) {
     observer.onEnter.add((entry) => {
       if (entry.name === 'mmap' || entry.step >= fromStep) this.start();
@@ -108,20 +86,28 @@ export class DataFlow {
     this.isStarted = true;
     const { observer, shadows } = this;
     for (const name of observer.code.reachableFrom(ROOTS)) {
-      for (const line of observer.code.linesOf(name)) {
+      const isFollowed = !this.unfollowed.includes(name);
+      let idleHitsLeft = DISPATCHERS.includes(name) ? Infinity : MOST_IDLE_HITS;
+      for (const line of observer.code.linesOf(name).slice(0, isFollowed ? undefined : 1)) {
         observer.probe(line.address, (hart) => {
           const shadow = shadows[observer.table.slotOn(hart.id)];
-          if (shadow) this.follow(hart, shadow, line);
+          if (shadow && isFollowed) this.follow(hart, shadow, line);
+          else if (shadow) this.abandon(shadow.entry);
+          else if (isFollowed && --idleHitsLeft === 0) this.onHotFunction.emit(name);
         });
       }
     }
   }
 
+  private abandon(entry: KernelEntry): void {
+    entry.isTraced = false;
+    this.shadows[entry.slot] = undefined;
+  }
+
   private follow(hart: Hart, shadow: Shadow, line: CodeLine): void {
     const { entry } = shadow;
     if (++shadow.instructions > DataFlow.LONGEST_ENTRY) {
-      entry.isTraced = false;
-      this.shadows[entry.slot] = undefined;
+      this.abandon(entry);
       this.onLongEntry.emit(entry);
       return;
     }
@@ -133,18 +119,29 @@ export class DataFlow {
     else if (translation.kind === 'load') this.load(hart, shadow, line, translation.size);
     else if (translation.kind === 'store') this.store(hart, shadow, line, translation.size);
     else if (translation.kind === 'branch') this.branch(hart, shadow, line);
-    else if (translation.kind === 'csr') shadow.set(rd, TRAP_REGISTERS[Number(imm)] ?? NO_SOURCES);
-    else if (rd !== SP) shadow.set(rd, translation.kind === 'alu' ? shadow.operands(rs1, rs2) : NO_SOURCES);
-    // A new stack frame holds nothing yet.
-    else for (let i = Number(imm); i < 0; i++) shadow.stack.delete(registerIn(hart, SP) + i);
+    else if (translation.kind === 'csr') {
+      const name = TRAP_REGISTERS[Number(imm)];
+      shadow.set(rd, name ? [{ kind: 'register', name, pc: line.address }] : NO_SOURCES);
+    } else if (rd === SP) {
+      // A new stack frame holds nothing yet.
+      for (let i = Number(imm); i < 0; i++) shadow.stack.delete(registerIn(hart, SP) + i);
+    } else if (translation.kind === 'alu') {
+      const from = shadow.origins[rs1] ?? shadow.origins[rs2];
+      const isMove = from && !(rs1 > 0 && rs2 > 0) && Number(imm) === 0;
+      shadow.set(rd, shadow.operands(rs1, rs2), isMove ? from : { pc: line.address, call: from?.call });
+    } else shadow.set(rd, NO_SOURCES);
   }
 
   private branch(hart: Hart, shadow: Shadow, { address, instruction: { rs1, rs2 } }: CodeLine): void {
     const sources = shadow.operands(rs1, rs2);
+    for (const origin of [shadow.origins[rs1], shadow.origins[rs2]]) if (origin?.call) origin.call.testedAt ??= address;
     if (sources.length === 0) return;
-    for (const source of sources) if (source.kind === 'result') source.call.isTested = true;
+    for (const source of sources) if (source.kind === 'result') source.call.testedAt ??= address;
     const operands: [number, number] = [registerIn(hart, rs1), registerIn(hart, rs2)];
     note(shadow.entry.decisions, { pc: address, step: this.observer.machine.steps, operands, sources });
+    // Once a result is known to be 0, the compiler may use its register for any other 0, such as a loop's first index.
+    const isZeroResult = rs2 === 0 && operands[0] === 0 && sources.every(({ kind }) => kind === 'result');
+    if (isZeroResult) shadow.set(rs1, NO_SOURCES);
   }
 
   private load(
@@ -156,19 +153,20 @@ export class DataFlow {
     const address = registerIn(hart, rs1) + Number(imm);
     if (isOnStack(hart, address)) {
       const writes = Array.from({ length: size }, (_, i) => shadow.stack.get(address + i));
-      shadow.set(rd, union(writes[0]?.sources ?? NO_SOURCES, writes[size - 1]?.sources ?? NO_SOURCES));
+      const sources = union(writes[0]?.sources ?? NO_SOURCES, writes[size - 1]?.sources ?? NO_SOURCES);
+      shadow.set(rd, sources, shadow.savedOrigins.get(address));
       shadow.stackCopies[rd] = writes;
       return;
     }
     shadow.entry.addressSources = shadow.registers[rs1];
     this.onAccess.emit(hart, address, size, false, shadow.registers[rs1]);
-    shadow.set(rd, [this.read(shadow.entry, address, size, pc)]);
+    shadow.set(rd, [this.read(shadow.entry, address, size, pc, shadow.registers[rs1])], { pc });
   }
 
-  private read(entry: KernelEntry, address: number, size: number, pc: number): Read {
+  private read(entry: KernelEntry, address: number, size: number, pc: number, via = NO_SOURCES): Read {
     const { observer } = this;
     const [value, write] = [observer.integerAt(address, size), this.writes.get(address)];
-    const read: Read = { kind: 'read', address, size, value, pc, step: observer.machine.steps, write };
+    const read: Read = { kind: 'read', address, size, value, pc, step: observer.machine.steps, write, via };
     note(entry.reads, read);
     return read;
   }
@@ -177,7 +175,8 @@ export class DataFlow {
     const { rs1, rs2, imm } = instruction;
     const { entry, registers } = shadow;
     const address = registerIn(hart, rs1) + Number(imm);
-    if (!isOnStack(hart, address)) {
+    if (isOnStack(hart, address)) shadow.savedOrigins.set(address, shadow.origins[rs2]);
+    else {
       entry.addressSources = registers[rs1];
       this.onAccess.emit(hart, address, size, true, registers[rs1]);
       if (address === this.observer.placeIn('proc', this.observer.table.addressOf(entry.slot), 'killed')?.address) {
@@ -218,7 +217,7 @@ export class DataFlow {
     const { steps: step } = this.observer.machine;
     const values = Array.from({ length: ARGUMENT_REGISTERS }, (_, i) => argumentIn(hart, i));
     const sources = shadow.registers.slice(A0, A0 + ARGUMENT_REGISTERS);
-    const call: Call = { name, pc, step, depth: entry.openCalls.length, values, sources, isTested: false };
+    const call: Call = { name, pc, step, depth: entry.openCalls.length, values, sources, frame: registerIn(hart, FP) };
     note(entry.calls, call);
     entry.openCalls.push(call);
     shadow.returns.push({ address: pc + instruction.length, sp: registerIn(hart, SP) });
@@ -254,9 +253,13 @@ export class DataFlow {
     shadow.returns.pop();
     if (!call) return;
     call.result = argumentIn(hart, 0);
+    call.returnStep = this.observer.machine.steps;
+    call.resultAt = isLibrary(call.name) ? call.pc : shadow.origins[A0]?.pc;
+    const origin = { pc: call.resultAt ?? call.pc, call };
+    shadow.origins[A0] = origin;
     if (!isLibrary(call.name)) return;
     for (let i = 1; i < ARGUMENT_REGISTERS; i++) shadow.set(A0 + i, NO_SOURCES);
     // filedup and idup give back their argument.
-    shadow.set(A0, call.name.endsWith('dup') ? call.sources[0] : [{ kind: 'result', call }]);
+    shadow.set(A0, call.name.endsWith('dup') ? call.sources[0] : [{ kind: 'result', call }], origin);
   }
 }

@@ -14,15 +14,28 @@ export interface Read {
   step: number;
   /** The last write there that was seen. */
   write: Write | undefined;
+  /** What its address was computed from. */
+  via: readonly Source[];
 }
+
+export type TrapRegister = 'sepc' | 'scause' | 'stval';
 
 /** One of the things that a value was computed from. */
 export type Source =
   | Read
   | { kind: 'result'; call: Call }
-  | { kind: 'register'; name: 'scause' | 'stval' }
+  | { kind: 'register'; name: TrapRegister; pc: number }
   /** An argument of the system call, counted from 0. */
   | { kind: 'argument'; index: number };
+
+export const usesRegister = (sources: readonly Source[], name: TrapRegister): boolean =>
+  sources.some((source) => source.kind === 'register' && source.name === name);
+
+/** The sources, and those of the pointers that they were read through, as `v` and `v->file` are for `v->file->ip`. */
+export const withPointers = (sources: readonly Source[], depth = 2): Source[] =>
+  sources.flatMap((source) =>
+    source.kind === 'read' && depth > 0 ? [source, ...withPointers(source.via, depth - 1)] : [source],
+  );
 
 export interface Write {
   pc: number;
@@ -44,8 +57,13 @@ export interface Call {
   /** For each argument. */
   sources: (readonly Source[])[];
   result?: number;
-  /** A branch depended on the result. */
-  isTested: boolean;
+  /** The instruction that made the result, as for the -1 of `return -1`. */
+  resultAt?: number;
+  returnStep?: number;
+  /** The first branch that depended on the result. */
+  testedAt?: number;
+  /** The caller's frame pointer. */
+  frame: number;
 }
 
 /** A conditional branch whose operands have known sources. */

@@ -61,6 +61,8 @@ export class KernelObserver {
     readonly machine: Machine,
     readonly table: ProcessTable,
     tracer: Tracer,
+    /** The machine is paused when probes have been hit this often. */
+    public probesLeft = Infinity,
   ) {
     this.kernel = Program.of(machine.options.kernel);
     this.code = new KernelCode(this.kernel);
@@ -93,7 +95,10 @@ export class KernelObserver {
   }
 
   probe(address: number, probe: Probe): void {
-    this.machine.debugPoints.addProbe(BigInt(address), probe);
+    this.machine.debugPoints.addProbe(BigInt(address), (hart) => {
+      if (--this.probesLeft === 0) this.machine.pause();
+      probe(hart);
+    });
   }
 
   /** `onCall` runs at each call of a function. What it gives back, if anything, runs when that call returns. */

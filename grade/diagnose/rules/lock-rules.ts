@@ -109,7 +109,7 @@ export class LockRules {
         this.order.nested(outer, lock);
         continue;
       }
-      if (outer.stack[0] === stack[0]) {
+      if (outer.stack.join() === stack.join()) {
         this.leftHolding([outer], 'comes here again');
         continue;
       }

@@ -140,7 +140,11 @@ int writei(struct inode *ip, int user_src, word src, int off, int n) {
   return n;
 }
 
-struct file *filedup(struct file *file) { return file->ref++, file; }
+struct file *filedup(struct file *file) {
+  if (!file) panic("filedup");
+  return file->ref++, file;
+}
+
 void fileclose(struct file *file) { if (--file->ref == 0) file->ip = 0; }
 
 word argraw(int n) { return myproc()->trapframe[A0 + n]; }

@@ -1,0 +1,185 @@
+// Finds why the kernel turned down a request that was sound, or went on after one that was not.
+import { printable } from '../../host/one-line.js';
+import { hexAddress } from '../explanation-text.js';
+import { type CodeText, formatNumber, nameEntry } from '../replay/code-text.js';
+import { isLibrary } from '../replay/course-kernel.js';
+import type { Mistake } from '../replay/evidence.js';
+import { type Call, type Decision, type KernelEntry, type Source, usesRegister } from '../replay/kernel-entry.js';
+import { type KernelObserver, pageOf } from '../replay/kernel-observer.js';
+import type { Blame } from './blame.js';
+import type { FieldChecks } from './field-checks.js';
+import type { Mapping } from './mapping.js';
+import { misjudged } from './record-audit.js';
+import { type Records, readsRecord } from './records.js';
+
+export class Refusals {
+  constructor(
+    private readonly observer: KernelObserver,
+    private readonly text: CodeText,
+    private readonly records: Records,
+    private readonly fields: FieldChecks,
+    private readonly blame: Blame,
+  ) {}
+
+  /** For a request that was sound, and that the kernel turned down. `refusal` says what it did. */
+  refused(entry: KernelEntry, mapping: Mapping | undefined, refusal: string): Mistake {
+    const { blame, records, fields } = this;
+    const decision = blame.lastDecision(entry, mapping);
+    const inRecord =
+      mapping &&
+      (blame.lostInFork(mapping) ??
+        fields.suspect(entry, mapping, decision?.sources) ??
+        blame.closedDescriptor(entry, mapping, decision?.sources ?? []) ??
+        this.wrongBounds(entry, mapping) ??
+        this.wrongAddress(entry) ??
+        this.unlinked(entry, mapping));
+    const known = inRecord ?? this.wrongResult(entry);
+    if (known) return known;
+    const tested = entry.transfers.find(({ call }) =>
+      decision?.sources.some((it) => it.kind === 'result' && it.call === call),
+    );
+    const failed =
+      tested && mapping && entry.event.kind === 'fault' && (tested.result ?? 0) < tested.length
+        ? (blame.failedTransfer(entry, mapping, tested) ??
+          blame.misplacedTransfer(entry, mapping, tested, pageOf(Number(entry.event.address))))
+        : tested && blame.failedTransfer(entry, mapping, tested);
+    if (failed) return failed;
+    const isShortRead = tested?.name === 'readi' && (tested.result ?? 0) < tested.length;
+    const isMapped =
+      entry.name === 'fault' && entry.calls.some(({ name, result }) => name === 'mappages' && result === 0);
+    const isUnseen = mapping?.record && !readsRecord(entry.reads, mapping.record);
+    const verdict = this.verdictAround(entry, decision);
+    let mend = 'The request is sound, so check this condition and the values that it uses.';
+    if (isShortRead) {
+      mend =
+        'readi returns less than was asked for at the end of the file. That is not an error: the rest of the page stays zero.';
+    } else if (isMapped)
+      mend =
+        'The page has been mapped by then. Check which result means success, where it is returned and where it is tested.';
+    // A handler that has done its work is blamed where its result is taken for a failure.
+    const place = isMapped && !isShortRead && verdict?.testedAt !== undefined ? verdict.testedAt : decision?.pc;
+    return {
+      rule: 'request-refused',
+      stack: place === undefined ? blame.headOf(...blame.handlersOf(entry)) : [place],
+      step: decision?.step,
+      summary: decision
+        ? `this is the last test before ${refusal}.`
+        : `${refusal}, and tests nothing about the request first.`,
+      mend,
+      details: [
+        ...(decision && place === decision.pc ? blame.describeDecision(decision) : []),
+        ...(isUnseen
+          ? [`The search never looks at ${printable(mapping.record?.name ?? '')}, which holds the mapping.`]
+          : []),
+        ...(verdict ? [this.describeResult(verdict)] : []),
+        ...(mapping ? records.show(mapping) : []),
+      ],
+      isVague: !decision,
+    };
+  }
+
+  /** For a fault that nothing allows, and from which the kernel returned without doing anything. */
+  notKilled(entry: KernelEntry, mapping: Mapping | undefined, what: string): Mistake | undefined {
+    const decision = this.blame.lastDecision(entry, mapping);
+    const verdict = this.verdictAround(entry, decision);
+    if (!decision) return undefined;
+    const summary = `nothing allows ${what}, but after this the kernel returns to the process, which faults again.`;
+    const mend = 'Kill the process when its fault cannot be mended.';
+    const mistake: Mistake = { rule: 'request-allowed', stack: [decision.pc], step: decision.step, summary, mend };
+    if (!verdict) return mistake;
+    const details = [this.describeResult(verdict)];
+    if (verdict.testedAt === undefined) {
+      const ignored = `the result of ${verdict.name} is ignored. Nothing allows ${what}, so the process faults again.`;
+      return { ...mistake, stack: [verdict.pc], step: verdict.step, summary: ignored, details };
+    }
+    // A negative result is a clear refusal, so the caller has misread it. Any other may be the callee's mistake.
+    const place = (verdict.result ?? 0) < 0 ? verdict.testedAt : (verdict.resultAt ?? verdict.testedAt);
+    const both = `Make ${verdict.name} report the failure, and its caller kill the process for that result.`;
+    return { ...mistake, stack: [place], mend: both, details };
+  }
+
+  /** The outermost call of the student's own that made a decision, and gave a result. */
+  private verdictAround({ calls }: KernelEntry, decision: Decision | undefined): Call | undefined {
+    const { kernel } = this.observer;
+    const step = decision?.step ?? -1;
+    return calls.find(
+      (call) =>
+        call.step < step &&
+        step < (call.returnStep ?? 0) &&
+        !isLibrary(call.name) &&
+        kernel.signatureOf(call.name)?.hasResult,
+    );
+  }
+
+  private describeResult({ name, result = 0, resultAt, testedAt }: Call): string {
+    const made = resultAt === undefined ? '' : ` from ${this.text.line(resultAt)}`;
+    const tested = testedAt === undefined ? '' : `, which ${this.text.line(testedAt)} tests`;
+    return `${name} returns ${formatNumber(result)}${made}${tested}.`;
+  }
+
+  /** The record leaves out an address that the request is about. */
+  private wrongBounds(entry: KernelEntry, mapping: Mapping): Mistake | undefined {
+    const { event } = entry;
+    if (!readsRecord(entry.reads, mapping.record)) return undefined;
+    let addresses = mapping.live.map(({ start }) => start);
+    if (event.kind === 'fault' && mapping.isLiveAt(Number(event.address))) addresses = [Number(event.address)];
+    else if (entry.name === 'munmap') addresses = [entry.argument(0), entry.argument(0) + entry.argument(1) - 1];
+    const flaw = addresses.map((address) => misjudged(mapping, address)).find(Boolean);
+    return flaw && { ...flaw, details: [`The kernel then turns down ${nameEntry(entry)}.`] };
+  }
+
+  /** A record outside the process's own struct, which the search cannot reach because nothing was made to point to it. */
+  private unlinked(entry: KernelEntry, { record, mmap, inherited }: Mapping): Mistake | undefined {
+    const { observer } = this;
+    const maker = inherited?.fork ?? mmap;
+    const isInProc = observer.placesAround(record?.address ?? 0).some(({ structName }) => structName === 'proc');
+    if (!record || isInProc || entry.reads.some((read) => readsRecord([read], record))) return undefined;
+    if (maker.written.some((at) => observer.integerAt(at, 8) === record.address)) return undefined;
+    const pointers = entry.reads.filter(
+      ({ address }) => observer.placesAround(address).at(-1)?.pointsTo === record.structName,
+    );
+    const write = this.fields.firstWriteOf(maker, record);
+    if (!write || pointers.length === 0) return undefined;
+    return {
+      rule: 'field-never-set',
+      stack: [write.pc],
+      step: write.step,
+      summary: `${maker.name} fills in ${printable(record.name)} here, but makes nothing point to it, so ${nameEntry(entry)} does not find it.`,
+      mend: `Link the record into the ${inherited ? "child's" : "process's"} list of mappings.`,
+      details: this.text.sources(pointers.slice(-1)).map((fact) => `The search ends with this: ${fact}.`),
+    };
+  }
+
+  /** A handler that searches the mappings for the address of the instruction. */
+  private wrongAddress({ event, decisions }: KernelEntry): Mistake | undefined {
+    if (event.kind !== 'fault' || decisions.some(({ sources }) => usesRegister(sources, 'stval'))) return undefined;
+    const isInstruction = (source: Source): boolean =>
+      usesRegister(source.kind === 'read' ? (source.write?.sources ?? []) : [source], 'sepc');
+    const read = decisions.flatMap(({ sources }) => sources).find(isInstruction);
+    if (read?.kind !== 'read' && read?.kind !== 'register') return undefined;
+    return {
+      rule: 'wrong-address',
+      stack: [read.pc],
+      summary: `the handler looks for the mapping at sepc, the address of the instruction, but the fault is at ${hexAddress(event.address)}.`,
+      mend: 'Take the faulting address from r_stval().',
+    };
+  }
+
+  /** A system call that changes a record, and so has done its work, but returns -1. */
+  private wrongResult(entry: KernelEntry): Mistake | undefined {
+    const { resultAt, returnStep } = entry.calls.find(({ name }) => name === '') ?? {};
+    const changed = entry.written.findLast((address) => this.records.isInRecord(address));
+    if (entry.result !== -1 || resultAt === undefined || changed === undefined) return undefined;
+    // A test that comes later still, of what a helper gave back, may be what refuses.
+    const last = this.blame.lastDecision(entry);
+    if (last?.sources.some((it) => it.kind === 'result' && (it.call.result ?? 0) < 0)) return undefined;
+    return {
+      rule: 'request-refused',
+      stack: [resultAt],
+      step: returnStep,
+      summary: `${nameEntry(entry)} changes the mapping's record, but then returns the -1 from here.`,
+      mend: `Return ${entry.name === 'mmap' ? 'the address' : '0'} on the path that does the work.`,
+      details: last ? [`Its last test is at ${this.text.line(last.pc)}.`] : [],
+    };
+  }
+}
