@@ -141,8 +141,8 @@ export function notesOn(investigation: Investigation, symptom: Explanation): str
     const call = entry.openCalls.findLast(({ name }) => name !== 'panic');
     const isInLibrary = call !== undefined && isLibrary(call.name);
     if (isInLibrary) notes.push(`It happens inside ${text.call(call)} at ${text.line(call.pc)}.`);
-    const own = symptom.kind === 'panic' ? [] : entry.addressSources;
-    const sources = isInLibrary ? call.sources[0] : own;
+    const own = isInLibrary ? call.sources[0] : entry.addressSources;
+    const sources = symptom.kind === 'panic' ? [] : own;
     notes.push(
       ...text
         .sources(sources)

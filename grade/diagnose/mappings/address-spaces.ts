@@ -105,6 +105,8 @@ export class AddressSpaces {
     if (mapping) {
       this.records.findAfterMmap(mapping);
       this.audit.check(mapping, mmap);
+      const old = this.of(mmap)?.live.find(({ record }) => record?.address === mapping.record?.address);
+      if (old) this.audit.overwritten(old, mapping);
     }
     this.onMmap.emit(mmap, mapping);
     if (!mapping || result % PAGE_BYTES !== 0) return;

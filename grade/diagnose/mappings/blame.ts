@@ -9,6 +9,7 @@ import type { Mistake } from '../replay/evidence.js';
 import {
   type Decision,
   type KernelEntry,
+  type Read,
   type Source,
   type Stack,
   type Transfer,
@@ -103,12 +104,12 @@ export class Blame {
     };
   }
 
-  /** Why a value was read from the record of a mapping that munmap has removed, if it was. */
+  /** Why a value was read from the record of a mapping whose file munmap has closed, if it was. */
   staleRecord(entry: KernelEntry, sources: readonly Source[]): Mistake | undefined {
     for (const read of withPointers(sources)) {
       if (read.kind !== 'read') continue;
       const owner = this.spaces.of(entry)?.mappings.findLast(({ record }) => record?.contains(read.address));
-      const mistake = owner?.audit?.unreleased;
+      const mistake = owner?.audit?.isFileClosed && owner.audit.unreleased;
       const use = `${this.text.line(read.pc)} then uses it, during ${nameEntry(entry)}.`;
       if (mistake) return { ...mistake, details: [use] };
     }
@@ -142,6 +143,18 @@ export class Blame {
         details: [`${this.text.line(use.pc)} reads it, during ${nameEntry(entry)}.`, ...this.records.show(other)],
       }
     );
+  }
+
+  /** As `otherRecord`, for the permissions that a fault's handler went by. */
+  otherProt(fault: KernelEntry, mapping: Mapping): Mistake | undefined {
+    const { event, reads, gaveUpAt } = fault;
+    const isProt = ({ address, step }: Read): boolean => {
+      const field = step < gaveUpAt && this.records.isInRecord(address) && this.observer.placesAround(address).at(-1);
+      return !!field && roleOf(field) === 'prot';
+    };
+    const used = fault.decisions.flatMap(({ sources }) => sources).filter((it) => it.kind === 'read' && isProt(it));
+    const protReads = used.length > 0 ? used : reads.filter(isProt).slice(-1);
+    return event.kind === 'fault' ? this.otherRecord(fault, mapping, Number(event.address), protReads) : undefined;
   }
 
   /** A file that is taken from the process's descriptors after mmap, when the descriptor has been closed. */
@@ -203,6 +216,15 @@ export class Blame {
   /** A readi or writei whose buffer is not where its flag says, or is no longer mapped. */
   failedTransfer(entry: KernelEntry, mapping: Mapping | undefined, transfer: Transfer): Mistake | undefined {
     const { name, isUser, buffer, result, length } = transfer;
+    if (!isUser && length >= PAGE_BYTES && pageOf(buffer) === pageOf((transfer.call?.frame ?? 0) - 1)) {
+      const problem = `is given ${hexAddress(buffer)}, which is on the kernel's stack.`;
+      return this.ofTransfer(
+        transfer,
+        'failed-call',
+        problem,
+        'Pass the address of the page, and not that of the variable that holds it.',
+      );
+    }
     if (result !== undefined && (name === 'readi' ? result >= 0 : result === length)) return undefined;
     const { ram } = this.observer.machine;
     const isInRam = ram.locate(buffer, 1) >= 0 && !mapping?.isLiveAt(buffer);
@@ -226,7 +248,7 @@ export class Blame {
         `Pass 0 as the second argument, and check what ${name} returns.`,
       );
     }
-    if (!isUser && buffer >= PAGE_BYTES && !isInRam) {
+    if (!isUser && buffer >= PAGE_BYTES && !isInRam && mapping?.isLiveAt(buffer) !== false) {
       const problem = `${fails}: its second argument says that ${hexAddress(buffer)} is a kernel address, but it is the user's.`;
       return this.ofTransfer(
         transfer,
@@ -297,6 +319,12 @@ export class Blame {
       mend = `${transfer.call.name} works at the file's own position, which has nothing to do with the mapping. Call ${transfer.name} with the page's offset.`;
     } else if (ignoresCut) {
       mend = `munmap has removed ${cut} bytes from the start of the mapping. When it moves the start, it must move a file offset too, and this call must add that offset.`;
+    } else if (
+      transfer.name === 'writei' &&
+      mapping.isLiveAt(address + transfer.offset - right) &&
+      transfer.offset > right
+    ) {
+      mend = `Move the address and the offset on together. ${mend}`;
     } else if (pageOf(transfer.offset) === pageOf(right))
       mend = 'Round the address down with PGROUNDDOWN before working out the offset.';
     const problem = `uses offset ${formatNumber(transfer.offset)}, but ${hexAddress(address)} belongs at offset ${right} of the file.`;

@@ -5,9 +5,9 @@ import { hexAddress } from '../explanation-text.js';
 import { nameEntry } from '../replay/code-text.js';
 import { isLibrary } from '../replay/course-kernel.js';
 import type { Mistake } from '../replay/evidence.js';
-import type { KernelEntry, Stack } from '../replay/kernel-entry.js';
+import type { Call, KernelEntry, Stack } from '../replay/kernel-entry.js';
 import { argumentIn, pageOf } from '../replay/kernel-observer.js';
-import { leafAt } from '../replay/page-tables.js';
+import { leafAt, leavesOf, PERMISSIONS } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
 import type { Mapping } from './mapping.js';
 import { misjudged } from './record-audit.js';
@@ -25,6 +25,9 @@ interface Sweep {
 }
 
 const MOST_PAGES_SWEPT = 1 << 16;
+/** The calls that a loop over a mapping's pages is made for. */
+const WORK = /^(readi|writei|filewrite|uvmunmap|walk|walkaddr)$/;
+const REPEATED_CALLS = 12;
 
 export class CrashChecks {
   private readonly sweeps = new WeakMap<KernelEntry, Sweep[]>();
@@ -72,6 +75,7 @@ export class CrashChecks {
     }
     const unused = this.unusedRecord(entry);
     if (unused) return unused;
+    if (message === 'kfree' && call?.name === 'uvmunmap') return this.nothingToFree(call);
     if (/not mapped|uvmunmap: walk|uvmcopy/.test(message ?? '')) return this.absentPage(entry);
     return message?.includes('remap') && call?.name === 'mappages' ? this.remap(entry) : undefined;
   }
@@ -80,7 +84,7 @@ export class CrashChecks {
   explainLoop(entry: KernelEntry): Mistake | undefined {
     const { blame } = this.context;
     const failures = entry.transfers.filter(({ result = 1 }) => result <= 0);
-    if (failures.length < 3) return undefined;
+    if (failures.length < 3) return this.repeatedCall(entry);
     const [first] = failures;
     const why = blame.failedTransfer(entry, this.mappingOf(entry), first);
     const mistake = why ?? blame.ofTransfer(first, 'failed-call', 'moves no bytes.', '');
@@ -104,6 +108,41 @@ export class CrashChecks {
     );
   }
 
+  /** A loop that makes the same call again and again. */
+  private repeatedCall({ calls }: KernelEntry): Mistake | undefined {
+    const { observer, evidence } = this.context;
+    const [last, ...before] = calls.filter(({ name }) => WORK.test(name)).reverse();
+    const count = observer.kernel.signatureOf(last?.name ?? '')?.parameters.length ?? 0;
+    const rounds = before.filter(({ pc }) => pc === last.pc).slice(0, REPEATED_CALLS);
+    const isSame = ({ values }: Call): boolean => values.slice(0, count).every((value, i) => value === last.values[i]);
+    if (rounds.length < REPEATED_CALLS || !rounds.every(isSame)) return undefined;
+    return {
+      rule: 'failed-call',
+      stack: [last.pc],
+      step: rounds.at(-1)?.step,
+      summary: `a loop calls ${evidence.text.call(last)} with the same arguments for ever.`,
+      mend: 'Move the loop on in each round, also on the paths that use continue.',
+    };
+  }
+
+  /** uvmunmap is told to free a page, and the entry points to none. */
+  private nothingToFree(call: Call): Mistake | undefined {
+    const { observer, evidence, pageTables } = this.context;
+    const { ram } = observer.machine;
+    const [root, start] = call.values;
+    // The entries before the one that it stopped at have been cleared.
+    const leaf = leavesOf(ram, root).find(({ virtual }) => virtual >= start);
+    if (!leaf || leaf.flags & PERMISSIONS || ram.locate(leaf.physical, 1) >= 0) return undefined;
+    return {
+      rule: 'failed-call',
+      stack: [call.pc],
+      step: call.step,
+      summary: `${evidence.text.call(call)} is told to free the page at ${hexAddress(leaf.virtual)}, but that entry only reserves the address.`,
+      mend: 'Pass 0 as the last argument for a page that was never brought in.',
+      details: [`It was ${pageTables.describeWriter(leaf)}.`],
+    };
+  }
+
   /** The mapping that the entry is about: the one at its address, or else the one whose record it read last. */
   private mappingOf(entry: KernelEntry): Mapping | undefined {
     const { event } = entry;
@@ -124,7 +163,7 @@ export class CrashChecks {
   /** A loop of fork or exit that works on a place in the table where there is no mapping. */
   private unusedRecord(entry: KernelEntry): Mistake | undefined {
     const { observer, spaces, records, evidence } = this.context;
-    const live = spaces.of(entry)?.live ?? [];
+    const live = spaces.of(entry)?.mappings.filter((it) => it.live.length > 0 || it.audit?.unreleased) ?? [];
     if ((!entry.exit && entry.name !== 'fork') || !spaces.knowsAllMappings || live.some(({ record }) => !record))
       return undefined;
     for (const call of entry.openCalls) {
@@ -135,13 +174,18 @@ export class CrashChecks {
       // What fork has just written to the child counts as what it was copied from.
       const origins = reads.flatMap((read) => (read.write?.entry === entry ? read.write.sources : [read]));
       if (reads.length === 0 || live.some(({ record }) => readsRecord(origins, record))) continue;
+      const owner = observer.placesAround(reads[0].address).find(({ structName }) => structName === 'proc');
+      const isUnfilled =
+        owner && owner.address !== observer.table.addressOf(entry.slot) && origins.every((it) => it === reads[0]);
       const name = printable(records.recordAt(reads[0].address)?.name ?? '');
       return {
         rule: 'failed-call',
         stack: [call.pc],
         step: call.step,
         summary: `${evidence.text.call(call)} is given what is in ${name}, which holds no mapping.`,
-        mend: `In ${entry.exit ? 'exit' : 'fork'}, skip the records that are not in use.`,
+        mend: isUnfilled
+          ? "Copy the parent's record to the child first, or use the parent's."
+          : `In ${entry.exit ? 'exit' : 'fork'}, skip the records that are not in use.`,
       };
     }
     return undefined;
@@ -167,6 +211,17 @@ export class CrashChecks {
     if (!mapping) return undefined;
     const lazy = `A page of a mapping is not there until it is touched, nor after munmap.`;
     if (isDirect) {
+      const twin = entry.calls.findLast((it) => it !== call && it.name === call.name && it.values[1] === sweep.start);
+      if (twin) {
+        const summary = `${evidence.text.call(call)} is given a page that the call at ${evidence.text.line(twin.pc)} has just unmapped.`;
+        return {
+          rule: 'failed-call',
+          stack: sweep.stack,
+          step: call.step,
+          summary,
+          mend: 'Unmap each page once. In a loop, move the address on in each round.',
+        };
+      }
       const gone = entry.exit && absent.find((page) => !mapping.isLiveAt(page));
       const inRecord = gone ? misjudged(mapping, gone) : undefined;
       return (
@@ -200,15 +255,18 @@ export class CrashChecks {
       .map((page) => leafAt(observer.machine.ram, root, page))
       .find((it) => it && pageTables.writerOf(it));
     if (!leaf) return undefined;
-    const isUnaligned = start % PAGE_BYTES !== 0;
+    let mend = 'Map only the page that is missing, or remove the old entry first.';
+    if (start % PAGE_BYTES !== 0)
+      mend =
+        'Round the address down with PGROUNDDOWN. From the middle of a page, PGSIZE bytes reach into the next one.';
+    else if (entry.name === 'fork' && root === entry.root)
+      mend = "This is the parent's page table. Map into the child's.";
     return {
       rule: 'wrong-page',
       stack: [call.pc],
       step: call.step,
       summary: `${evidence.text.call(call)} maps ${hexAddress(leaf.virtual)}, which was ${pageTables.describeWriter(leaf)}.`,
-      mend: isUnaligned
-        ? 'Round the address down with PGROUNDDOWN. From the middle of a page, PGSIZE bytes reach into the next one.'
-        : 'Map only the page that is missing, or remove the old entry first.',
+      mend,
     };
   }
 }

@@ -256,7 +256,9 @@ export class FaultChecks {
     const writer = pageTables.writerOf(leaf);
     const sources = (writer?.call ? writer.call.sources[4] : flow.lastWriteAt(leaf.address)?.sources) ?? [];
     const prot = mapping?.prot ?? 0;
-    const inRecord = mapping && fields.suspect(writer?.entry ?? entry, mapping, sources);
+    const inRecord =
+      mapping &&
+      (blame.otherProt(writer?.entry ?? entry, mapping) ?? fields.suspect(writer?.entry ?? entry, mapping, sources));
     if (inRecord) return inRecord;
     const needed = Pte.V | Pte.U | (prot << 1) | (prot & Prot.WRITE ? Pte.R : 0);
     const missing = needed & ~leaf.flags;

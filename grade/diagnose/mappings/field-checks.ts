@@ -12,7 +12,7 @@ import type { KernelEntry, Read, Source, Write } from '../replay/kernel-entry.js
 import type { KernelObserver } from '../replay/kernel-observer.js';
 import { ARGUMENTS, fieldName, type Role, roleOf } from './field-roles.js';
 import { holds, type Mapping } from './mapping.js';
-import type { Records } from './records.js';
+import { type Records, readsRecord } from './records.js';
 
 /** A field of a record, as one kernel entry read it. */
 interface FieldRead extends Read {
@@ -32,6 +32,10 @@ export class FieldChecks {
   suspect(entry: KernelEntry, mapping: Mapping, focus: readonly Source[] = []): Mistake | undefined {
     const reads = this.fieldReads([...focus, ...entry.reads.filter(({ step }) => step <= entry.gaveUpAt)], mapping);
     for (const read of reads) {
+      // A field of unknown purpose counts only if the wrong turn rests on it. A null pointer may be the end of a list.
+      const isKnown =
+        read.role || (readsRecord(focus, read.field) && !read.field.pointsTo && read.value === 0 && focus.length === 1);
+      if (!isKnown) continue;
       const mistake =
         this.neverSet(read, mapping) ??
         this.wronglySet(read, mapping) ??
@@ -117,7 +121,7 @@ export class FieldChecks {
       !write.isFill &&
       write.step > (mapping.inherited?.fork ?? mapping.mmap).step &&
       write.entry.name !== 'fork';
-    if (!role || !filler || isSetSince) return undefined;
+    if (!filler || isSetSince) return undefined;
     if (role === 'offset' ? value === mapping.offsetOf(mapping.start) : this.isRightByLuck(role, value, mapping))
       return undefined;
     const sibling = this.firstWriteOf(filler, (filler === mapping.mmap ? origin(mapping) : mapping).record);
@@ -133,8 +137,8 @@ export class FieldChecks {
     };
   }
 
-  private isRightByLuck(role: Role, value: number, { mmap }: Mapping): boolean {
-    const index = ARGUMENTS.indexOf(role);
+  private isRightByLuck(role: Role | undefined, value: number, { mmap }: Mapping): boolean {
+    const index = role ? ARGUMENTS.indexOf(role) : -1;
     return index > 0 && value === mmap.argument(index);
   }
 

@@ -29,7 +29,19 @@ export function checkFileReferences(context: MappingContext): void {
   );
 
   spaces.onMmap.add((mmap, mapping) => {
-    if (!mapping || !mmap.isTraced || referencesTaken(mmap, mapping.file) > 0) return;
+    if (!mapping || !mmap.isTraced) return;
+    const closes = mmap.calls.filter(({ name, values }) => name === 'fileclose' && values[0] === mapping.file);
+    if (referencesTaken(mmap, mapping.file) > closes.length) return;
+    if (closes[0]) {
+      const mend = 'Close the file only when the last page of the mapping goes.';
+      note(mapping.file, {
+        stack: [closes[0].pc],
+        step: closes[0].step,
+        summary: 'mmap closes the file that its mapping needs.',
+        mend,
+      });
+      return;
+    }
     note(mapping.file, {
       stack: [records.fileWriteOf(mapping)?.pc ?? blame.headOf('sys_mmap')[0]],
       step: mmap.step,
@@ -107,8 +119,8 @@ export function checkFileReferences(context: MappingContext): void {
     const left = allowance?.get(file) ?? 0;
     allowance?.set(file, left - 1);
     const isOfMapping = spaces.of(entry)?.mappings.some((it) => it.file === file);
-    if (allowance && isOfMapping && left <= 0)
-      note(file, blame.staleRecord(entry, entry.openCalls.at(-1)?.sources[0] ?? []) ?? tooOften);
+    const stale = blame.staleRecord(entry, entry.openCalls.at(-1)?.sources[0] ?? []);
+    if (stale || (allowance && isOfMapping && left <= 0)) note(file, stale ?? tooOften);
     const references = observer.fieldOf('file', file, 'ref');
     if (references > 1) return;
     const known = shortfalls.get(file);

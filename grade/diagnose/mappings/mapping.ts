@@ -20,6 +20,9 @@ export interface Audit {
   /** It is marked as free too soon, or not at all. */
   released?: Mistake;
   unreleased?: Mistake;
+  isFileClosed?: boolean;
+  /** mmap made other records of it too, which munmap leaves as they are. */
+  duplicated?: Mistake;
 }
 
 /** The trap frame and the trampoline lie above. */

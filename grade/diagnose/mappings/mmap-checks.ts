@@ -18,7 +18,15 @@ export function checkMmaps(context: MappingContext): void {
   /** By inode number: a mapping that was read in by mmap itself, and so will miss a later write. */
   const eager = new Map<number, { mapping: Mapping; mistake: Mistake }>();
 
+  /** An mmap that used up the table. The next one finds it full. */
+  let filledAll: Mistake | undefined;
+
   spaces.onMmap.add((mmap, mapping) => {
+    const filled = mapping && filledMany(context, mapping);
+    filledAll ??= filled;
+    if (mapping?.audit) mapping.audit.duplicated = filled;
+    if (filled) evidence.deviated(() => filled);
+    else if (filledAll && mapping && !mapping.record) evidence.deviated(() => filledAll);
     const file = spaces.fileAt(mmap, mmap.argument(4));
     const changesFile = mmap.argument(3) === MapFlag.SHARED && (mmap.argument(2) & Prot.WRITE) !== 0;
     const mustFail = changesFile && !observer.fieldOf('file', file, 'writable');
@@ -39,13 +47,29 @@ export function checkMmaps(context: MappingContext): void {
     const isPlain = mmap.argument(0) === 0 && mmap.argument(5) === 0 && mmap.argument(1) <= LARGEST_REQUIRED;
     const hasRoom = (spaces.of(mmap)?.live.length ?? 0) < MAPPINGS_REQUIRED;
     if (mustFail || !isPlain || !hasRoom || !observer.fieldOf('file', file, 'readable')) return;
-    evidence.deviated(() => refusedMmap(context, mmap, file));
+    evidence.deviated(() => filledAll ?? refusedMmap(context, mmap, file));
   });
 
   files.onTransfer.add((entry, { name }, inodeNumber) => {
     const early = name === 'writei' && entry.name === 'write' ? eager.get(inodeNumber) : undefined;
     if (early && spaces.of(entry)?.live.includes(early.mapping)) evidence.deviated(() => early.mistake);
   });
+}
+
+/** A search for a free record that does not stop at the first. */
+function filledMany({ observer, records }: MappingContext, mapping: Mapping): Mistake | undefined {
+  const { mmap, file } = mapping;
+  const holders = mmap.written.filter((at) => observer.integerAt(at, 8) === file && records.isInRecord(at));
+  const [count, write] = [new Set(holders).size, records.fileWriteOf(mapping)];
+  if (count < 2 || !write) return undefined;
+  const summary = `${nameEntry(mmap)} fills in ${count} records for one mapping.`;
+  return {
+    rule: 'wrong-field',
+    stack: [write.pc],
+    step: write.step,
+    summary,
+    mend: 'Leave the loop after the first free record.',
+  };
 }
 
 function refusedMmap({ observer, refusals }: MappingContext, mmap: KernelEntry, file: number): Mistake {

@@ -7,7 +7,7 @@ import type { Call, KernelEntry } from '../replay/kernel-entry.js';
 import { pageOf } from '../replay/kernel-observer.js';
 import { type Leaf, nameFlags } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
-import type { Mapping } from './mapping.js';
+import { holds, type Mapping } from './mapping.js';
 
 const hexByte = (byte: number): string => `0x${byte.toString(16).padStart(2, '0')}`;
 
@@ -100,6 +100,15 @@ function blameContents(
   });
 
   const writer = pageTables.writerOf(leaf);
+  const earlier = reads.findLast(({ isUser, buffer }) => isUser && holds(mapping, buffer) && buffer < leaf.virtual);
+  if (!read && earlier && writer?.call?.name !== 'mappages') {
+    const problem = `does not fill the page at ${hexAddress(leaf.virtual)}, which the same fault maps.`;
+    const mend = 'Read every page that the handler maps, or map only the page that faulted.';
+    return (
+      blame.misplacedTransfer(fault, mapping, earlier, earlier.buffer) ??
+      blame.wrongLength(fault, mapping, earlier, problem, mend)
+    );
+  }
   if (!read && reads.length > 0) {
     const isUnaligned = writer?.call && writer.call.values[1] % PAGE_BYTES !== 0;
     return {

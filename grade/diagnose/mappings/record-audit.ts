@@ -26,11 +26,13 @@ export function misjudged({ audit, live }: Mapping, address: number): Mistake | 
   if (!audit) return undefined;
   const { values, flaws } = audit;
   const isLive = live.some((range) => holds(range, address));
+  if (audit.duplicated && !isLive) return audit.duplicated;
   if (audit.released) return isLive ? audit.released : undefined;
-  if (live.length === 0) return audit.unreleased;
   const [start, length, end] = [values.get('address'), values.get('length'), values.get('end')];
   if (start === undefined) return undefined;
   const isWrong = (limit: number): boolean => holds({ start, end: limit }, address) !== isLive;
+  if (live.length === 0)
+    return isWrong(length === undefined ? (end ?? 0) : start + length) ? audit.unreleased : undefined;
   const byLength = length !== undefined && isWrong(start + length) && (flaws.get('address') ?? flaws.get('length'));
   const byEnd = end !== undefined && isWrong(end) && (flaws.get('address') ?? flaws.get('end'));
   return byLength || byEnd || undefined;
@@ -59,14 +61,20 @@ export class RecordAudit {
     if (!mapping.record || !entry.isTraced || mapping.live.length > 1) return;
     const fields = this.fieldsOf(mapping.record);
     const values = new Map(fields.map(({ role, value }) => [role, value]));
-    const audit: Audit = { values, flaws: new Map(), miscopied: new Map(before?.miscopied) };
+    const audit: Audit = {
+      values,
+      flaws: new Map(),
+      miscopied: new Map(before?.miscopied),
+      duplicated: before?.duplicated,
+    };
     mapping.audit = audit;
     if (mapping.live.length === 0) {
       const unreleased = entry.name === 'fork' ? before?.unreleased : this.unreleased(mapping, entry, fields);
       // With its bounds out of step already, munmap could not tell that this was the last part.
       const [earlier] = BOUNDS.flatMap((role) => before?.flaws.get(role) ?? []);
-      audit.unreleased =
-        unreleased && (entry.calls.some(({ name }) => name === 'fileclose') ? unreleased : (earlier ?? unreleased));
+      audit.isFileClosed =
+        entry.name === 'fork' ? before?.isFileClosed : entry.calls.some(({ name }) => name === 'fileclose');
+      audit.unreleased = unreleased && (audit.isFileClosed ? unreleased : (earlier ?? unreleased));
       return;
     }
     for (const field of fields) {
@@ -86,6 +94,20 @@ export class RecordAudit {
       if (flaw) audit.flaws.set(role, flaw);
     }
     audit.released ??= before?.released;
+  }
+
+  /** mmap has put a new mapping into the record of one that is still there. */
+  overwritten(old: Mapping, { mmap, record }: Mapping): void {
+    const write = record && this.flow.lastWriteAt(record.fields.find((it) => roleOf(it) === 'address')?.address ?? 0);
+    if (!old.audit || old.audit.released || write?.entry !== mmap) return;
+    const released: Mistake = {
+      rule: 'wrong-field',
+      stack: [write.pc],
+      step: write.step,
+      summary: `${nameEntry(mmap)} writes over ${printable(record?.name ?? '')}, which still holds the mapping at ${hexAddress(old.start)}.`,
+      mend: 'Look for a record that is not in use, and mark it as used.',
+    };
+    old.audit = { ...old.audit, released };
   }
 
   /** Two fields with one role, such as the first address and the present one, cannot be told apart. */
@@ -172,20 +194,22 @@ export class RecordAudit {
       return undefined;
     const closing = munmap.calls.findLast(({ name }) => name === 'fileclose');
     const test = munmap.decisions.findLast(({ sources }) => readsRecord(sources, record));
-    const place = closing ?? test;
-    if (!place) return undefined;
     const length = fields.find(({ role }) => role === 'length');
     const isLengthLeft = !closing && length?.value && readsRecord(test?.sources ?? [], length.place);
     const left = isLengthLeft
       ? ` Its ${fieldName(length.place)} is ${this.text.value(length.value)}, and should have come down to 0.`
       : '';
+    const place = closing ?? (isLengthLeft && length.write?.entry === munmap ? length.write : test);
+    if (!place) return undefined;
     const mark = marks.find(({ role }) => role === 'inUse');
     return {
       rule: 'wrong-field',
       stack: [place.pc],
       step: place.step,
       summary: `${nameEntry(munmap)} removes the last of the mapping, but leaves ${printable(record.name)} marked as in use.${left}`,
-      mend: `When the last page goes, close the file and mark the record as free${mark ? `, as by clearing ${fieldName(mark.place)}` : ''}.`,
+      mend: isLengthLeft
+        ? `Take what is unmapped off ${fieldName(length.place)}, and release the record when nothing is left.`
+        : `When the last page goes, close the file and mark the record as free${mark ? `, as by clearing ${fieldName(mark.place)}` : ''}.`,
     };
   }
 }

@@ -4,11 +4,19 @@ import { hexAddress } from '../explanation-text.js';
 import { type CodeText, formatNumber, nameEntry } from '../replay/code-text.js';
 import { isLibrary } from '../replay/course-kernel.js';
 import type { Mistake } from '../replay/evidence.js';
-import { type Call, type Decision, type KernelEntry, type Source, usesRegister } from '../replay/kernel-entry.js';
+import {
+  type Call,
+  type Decision,
+  type KernelEntry,
+  type Source,
+  usesRegister,
+  withPointers,
+} from '../replay/kernel-entry.js';
 import { type KernelObserver, pageOf } from '../replay/kernel-observer.js';
+import { leafAt } from '../replay/page-tables.js';
 import type { Blame } from './blame.js';
 import type { FieldChecks } from './field-checks.js';
-import type { Mapping } from './mapping.js';
+import { holds, type Mapping } from './mapping.js';
 import { misjudged } from './record-audit.js';
 import { type Records, readsRecord } from './records.js';
 
@@ -31,9 +39,11 @@ export class Refusals {
         fields.suspect(entry, mapping, decision?.sources) ??
         blame.closedDescriptor(entry, mapping, decision?.sources ?? []) ??
         this.wrongBounds(entry, mapping) ??
+        blame.otherProt(entry, mapping) ??
+        this.unreserved(entry, mapping, decision) ??
         this.wrongAddress(entry) ??
         this.unlinked(entry, mapping));
-    const known = inRecord ?? this.wrongResult(entry);
+    const known = inRecord ?? this.wrongResult(entry) ?? this.killedAfterWork(entry, decision);
     if (known) return known;
     const tested = entry.transfers.find(({ call }) =>
       decision?.sources.some((it) => it.kind === 'result' && it.call === call),
@@ -47,7 +57,10 @@ export class Refusals {
     const isShortRead = tested?.name === 'readi' && (tested.result ?? 0) < tested.length;
     const isMapped =
       entry.name === 'fault' && entry.calls.some(({ name, result }) => name === 'mappages' && result === 0);
-    const isUnseen = mapping?.record && !readsRecord(entry.reads, mapping.record);
+    const isUnseen =
+      mapping?.record &&
+      !readsRecord(entry.reads, mapping.record) &&
+      entry.reads.some(({ address }) => records.isInRecord(address));
     const verdict = this.verdictAround(entry, decision);
     let mend = 'The request is sound, so check this condition and the values that it uses.';
     if (isShortRead) {
@@ -126,6 +139,59 @@ export class Refusals {
     else if (entry.name === 'munmap') addresses = [entry.argument(0), entry.argument(0) + entry.argument(1) - 1];
     const flaw = addresses.map((address) => misjudged(mapping, address)).find(Boolean);
     return flaw && { ...flaw, details: [`The kernel then turns down ${nameEntry(entry)}.`] };
+  }
+
+  /** A handler that has mapped the page, and then kills the process with no test of how that went. */
+  private killedAfterWork(entry: KernelEntry, decision: Decision | undefined): Mistake | undefined {
+    const mapper = entry.calls.findLast(({ name, result }) => name === 'mappages' && result === 0);
+    if (entry.name !== 'fault' || !mapper || !decision) return undefined;
+    const isTakenForFailure = entry.calls.some(
+      ({ name, step }) => name === 'kfree' && step > mapper.step && step < entry.gaveUpAt,
+    );
+    const isReadLater = decision.sources.some((it) => it.kind === 'result' && it.call.name === 'readi');
+    if (isTakenForFailure || isReadLater) return undefined;
+    const verdict = this.verdictAround(entry, { ...decision, step: mapper.step });
+    const isFailure = (verdict?.result ?? 0) < 0;
+    const place = verdict ? (isFailure ? verdict.resultAt : undefined) : entry.killedAt;
+    if (place === undefined) return undefined;
+    const outcome = verdict
+      ? `${verdict.name} then returns the ${verdict.result} from here, and the process is killed`
+      : 'the process is then killed here all the same';
+    return {
+      rule: 'request-refused',
+      stack: [place],
+      step: mapper.step,
+      summary: `the page for ${nameEntry(entry)} is mapped at ${this.text.line(mapper.pc)}, but ${outcome}.`,
+      mend: 'Once the page is mapped, leave the search and go back to the process. Look for a missing break, return or else.',
+      details: [`The last test is at ${this.text.line(decision.pc)}.`],
+    };
+  }
+
+  /** Some solutions reserve a mapping's pages with entries that allow nothing, and their handlers insist on one. */
+  private unreserved(entry: KernelEntry, mapping: Mapping, decision: Decision | undefined): Mistake | undefined {
+    const { event, root } = entry;
+    const reserves = (maker: KernelEntry): Call | undefined =>
+      maker.calls.findLast(({ name, values }) => name === 'mappages' && holds(mapping, values[1]));
+    const isOfEntry = withPointers(decision?.sources ?? []).some(
+      (it) => it.kind === 'result' && it.call.name === 'walk',
+    );
+    if (event.kind !== 'fault' || !isOfEntry || !reserves(mapping.mmap)) return undefined;
+    const page = pageOf(Number(event.address));
+    if (leafAt(this.observer.machine.ram, root, page)) return undefined;
+    const fork = mapping.inherited?.fork;
+    const call = reserves(fork ?? mapping.mmap);
+    if (call && call.values[0] === root && holds({ start: call.values[1], end: call.values[1] + call.values[2] }, page))
+      return undefined;
+    const copy = fork && this.fields.firstWriteOf(fork, mapping.record);
+    const place = call?.pc ?? copy?.pc;
+    if (place === undefined) return undefined;
+    return {
+      rule: fork ? 'not-inherited' : 'wrong-length',
+      stack: [place],
+      step: call?.step ?? copy?.step,
+      summary: `${call ? this.text.call(call) : 'fork copies the mapping, but'} makes no entry for ${hexAddress(page)}, and the handler at ${this.text.line(decision?.pc ?? 0)} needs one.`,
+      mend: `Reserve every page of the mapping${fork ? " in the child's page table, as mmap does" : ''}, or let the handler do without an entry.`,
+    };
   }
 
   /** A record outside the process's own struct, which the search cannot reach because nothing was made to point to it. */

@@ -36,7 +36,7 @@ export class StrayUnmaps {
 
   /** `what` describes the page at `page`, which the call should have left alone. */
   blame(entry: KernelEntry, call: Call, page: number, what: string): Mistake {
-    const { spaces, evidence, blame, fields } = this.context;
+    const { spaces, evidence, fields } = this.context;
     const { text } = evidence;
     const [, start, count] = call.values;
     const guard = entry.decisions.filter(({ step }) => step < call.step).slice(-8);
@@ -46,8 +46,7 @@ export class StrayUnmaps {
     const [mapping] = used.flatMap((source) => mappings.findLast(({ record }) => readsRecord([source], record)) ?? []);
     const effect = `${text.call(call)} at ${text.line(call.pc)} then removes ${hexAddress(page)}, ${what}.`;
     const inRecord = mapping && (fields.suspect(entry, mapping, sources) ?? (entry.exit && misjudged(mapping, page)));
-    const earlier = inRecord || blame.staleRecord(entry, sources);
-    if (earlier) return { ...earlier, details: [effect] };
+    if (inRecord) return { ...inRecord, details: [effect] };
     const asked = entry.exit ? 'every mapping' : `the range of ${nameEntry(entry)}`;
     const isInBytes = count >= PAGE_BYTES && count % PAGE_BYTES === 0;
     let mend = 'Unmap only from the first address of the range up to its end, and not the page at the end itself.';

@@ -6,6 +6,7 @@ import { hexAddress } from '../explanation-text.js';
 import { nameEntry, plural } from '../replay/code-text.js';
 import type { Mistake } from '../replay/evidence.js';
 import type { KernelEntry, Stack } from '../replay/kernel-entry.js';
+import { argumentIn } from '../replay/kernel-observer.js';
 import { type Leaf, leafAt, leavesOf, PERMISSIONS } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
 import { holds, type Mapping, rangeOfUnmap } from './mapping.js';
@@ -40,9 +41,15 @@ export function checkUnmaps(context: MappingContext): void {
     }
   });
 
+  /** By page table: the size that uvmfree was last given. */
+  const sizes = new Map<number, number>();
+  observer.onCall('uvmfree', (hart) => {
+    sizes.set(argumentIn(hart, 0), argumentIn(hart, 1));
+  });
+
   pageTables.onLeftMapped.add((root, leaves, stack) => {
     const leaf = leaves.find(({ virtual }) => spaces.withRoot(root)?.at(virtual)?.isLiveAt(virtual)) ?? leaves[0];
-    const mistake = leftAtEnd(context, root, leaf, stack);
+    const mistake = besideSize(context, root, leaves[0], sizes.get(root)) ?? leftAtEnd(context, root, leaf, stack);
     const count = `The page table is freed with ${plural(leaves.length, 'page')} still in it.`;
     evidence.ruleBroken('page-left-mapped', mistake.stack, () => ({
       ...mistake,
@@ -72,8 +79,23 @@ function leftMapped(
   const call = entry.calls.findLast(
     ({ name, values }) => name === 'uvmunmap' && values[1] < mapping.end && values[1] >= mapping.start,
   );
+  // A helper that exit shares with munmap has done what exit asked of it.
+  const helper =
+    entry.exit &&
+    entry.calls.find(
+      ({ name, values, step, returnStep = 0 }) =>
+        call &&
+        step < call.step &&
+        call.step < returnStep &&
+        name &&
+        values.slice(0, 3).some((value) => holds(mapping, value)),
+    );
   const skipped = call
-    ? { stack: [call.pc], step: call.step, details: [`The last call for this mapping is ${evidence.text.call(call)}.`] }
+    ? {
+        stack: [(helper || call).pc],
+        step: call.step,
+        details: [`The last call for this mapping is ${evidence.text.call(call)}.`],
+      }
     : blame.skipped(entry, mapping, ['uvmunmap']);
   const mistake: Mistake = blame.lostInFork(mapping) ??
     fields.suspect(entry, mapping) ??
@@ -88,6 +110,38 @@ function leftMapped(
     };
   const origin = `${hexAddress(leaf.virtual)} was ${pageTables.describeWriter(leaf)}.`;
   return { ...mistake, details: [origin, ...(mistake.details ?? [])] };
+}
+
+/** uvmfree unmaps what lies below the process's size. So it has skipped the page, or the size has been made too small. */
+function besideSize(
+  { observer, spaces, blame, flow }: MappingContext,
+  root: number,
+  { virtual }: Leaf,
+  size: number | undefined,
+): Mistake | undefined {
+  if (size === undefined) return undefined;
+  if (virtual < size) {
+    return {
+      rule: 'page-left-mapped',
+      stack: blame.headOf('uvmunmap'),
+      summary: `uvmfree asks for all below ${hexAddress(size)} to be unmapped, but the page at ${hexAddress(virtual)} stays.`,
+      mend: 'Where uvmunmap meets a page that is not mapped, it must go on to the next one.',
+    };
+  }
+  const space = spaces.withRoot(root);
+  const munmaps = space?.mappings.flatMap(({ unmaps }) => unmaps) ?? [];
+  const sizeIn = ({ slot }: KernelEntry): number =>
+    observer.placeIn('proc', observer.table.addressOf(slot), 'sz')?.address ?? 0;
+  const shrinker = munmaps.findLast((munmap) => munmap.written.includes(sizeIn(munmap)));
+  const write = shrinker && flow.lastWriteAt(sizeIn(shrinker));
+  if (!write || space?.at(virtual) || write.entry.name !== 'munmap') return undefined;
+  return {
+    rule: 'page-left-mapped',
+    stack: [write.pc],
+    step: write.step,
+    summary: `munmap lowers p->sz here, so that in the end it is ${hexAddress(size)} and the program's page at ${hexAddress(virtual)} is never freed.`,
+    mend: 'Lower p->sz only by what mmap added to it, or leave it as it is.',
+  };
 }
 
 function leftAtEnd(context: MappingContext, root: number, leaf: Leaf, freeing: Stack): Mistake {

@@ -183,7 +183,10 @@ export class WriteBackChecks {
       );
     }
     for (const write of [writer, carrier, ...own]) {
-      const mistake = write && (blame.failedTransfer(entry, mapping, write) ?? this.misplaced(entry, removal, write));
+      if (!write) continue;
+      const [failed, misplaced] = [blame.failedTransfer(entry, mapping, write), this.misplaced(entry, removal, write)];
+      // filewrite's offset is wrong in many solutions that pass.
+      const mistake = write.call?.name === 'writei' ? (misplaced ?? failed) : (failed ?? misplaced);
       if (mistake) return mistake;
     }
     if (lost === undefined) return undefined;

@@ -181,6 +181,7 @@ export class DataFlow {
       this.onAccess.emit(hart, address, size, true, registers[rs1]);
       if (address === this.observer.placeIn('proc', this.observer.table.addressOf(entry.slot), 'killed')?.address) {
         entry.gaveUpAt = Math.min(entry.gaveUpAt, this.observer.machine.steps);
+        entry.killedAt ??= pc;
       }
     }
     const write = this.writeBy(entry, pc, registers[rs2]);
@@ -221,6 +222,7 @@ export class DataFlow {
     note(entry.calls, call);
     entry.openCalls.push(call);
     shadow.returns.push({ address: pc + instruction.length, sp: registerIn(hart, SP) });
+    if (name === 'setkilled') entry.killedAt ??= pc;
     if (name === 'setkilled' || name === 'panic') entry.gaveUpAt = Math.min(entry.gaveUpAt, step);
     this.onCall.emit(hart, call);
     this.writeThroughPointers(hart, shadow, call);

@@ -105,6 +105,8 @@ export class KernelEntry {
   addressSources: readonly Source[] = [];
   /** The step at which the kernel marked the process as killed, or began to end it. */
   gaveUpAt = Infinity;
+  /** The instruction that marked it as killed, if that was followed. */
+  killedAt: number | undefined;
   /** Set once the kernel's `exit` has been called. */
   exit: { status: number; stack: Stack } | undefined;
 
