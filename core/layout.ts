@@ -78,6 +78,9 @@ export const TlbField = { READ_TAG: 0, WRITE_TAG: 8, FETCH_TAG: 16, ADDEND: 24, 
 
 /** Added to a write tag that grants only the page's data span. */
 export const DATA_SPAN_ONLY = 2;
+/** Added to the write tag of a guarded page table. It grants only the entries that are not valid, on which nothing depends. */
+export const INVALID_PTES_ONLY = 4;
+export const PTE_BYTES = 8;
 
 /** After its entries, each TLB has a jump table: a hash table from a program counter to the region that starts there. */
 export const JUMP_TABLE_AT = OVERFLOW_AT + (1 << (OVERFLOW_INDEX_BITS + TLB_ENTRY_SHIFT));

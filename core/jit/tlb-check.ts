@@ -1,20 +1,23 @@
 // The TLB lookup that comes before an access to memory in translated code. `mmu/tlb.ts` fills the tables that it reads.
+import { Pte } from '../cpu/privileged.js';
 import {
   DATA_SPAN_ONLY,
   DATA_SPAN_SHIFT,
   DATA_SPANS_AT,
   DataSpanField,
   HASH_MULTIPLIER,
+  INVALID_PTES_ONLY,
   OVERFLOW_AT,
   OVERFLOW_INDEX_BITS,
   PAGE_OFFSET_MASK,
   PAGE_SHIFT,
+  PTE_BYTES,
   RAM_AT,
   TLB_ENTRIES,
   TLB_ENTRY_SHIFT,
   TlbField,
 } from '../layout.js';
-import { type Code, choose, ValueType, when } from '../wasm/code.js';
+import { type Code, choose, rarely, ValueType, when } from '../wasm/code.js';
 import { i32, i64, local } from '../wasm/ops.js';
 import { Local, plus } from './frame.js';
 
@@ -60,6 +63,15 @@ function leavesDataSpan(length: number): Code {
   return i32.or(i32.lt_u(start, bound(DataSpanField.START)), i32.lt_u(bound(DataSpanField.END), end));
 }
 
+/** Whether a store of one word, which has no grant of its whole page, does anything but set an invalid page-table entry. */
+function missesInvalidPte(): Code {
+  // The address keeps its lowest bits, so a misaligned one matches no tag.
+  const wanted = i64.and(ADDRESS, i64.const(~(PAGE_OFFSET_MASK & -PTE_BYTES)));
+  const granted = i64.sub(i64.load(ENTRY, TlbField.WRITE_TAG), i64.const(INVALID_PTES_ONLY));
+  const isValid = i32.and(i32.load8_u(OFFSET), i32.const(Pte.V));
+  return choose(ValueType.I32, i64.eq(wanted, granted), isValid, i32.const(1));
+}
+
 /**
  * Leaves in the local `into` where the bytes are in linear memory. `onMiss` gets the condition that they miss the TLB
  * or cross a page, and returns the code that leaves in that case.
@@ -75,10 +87,11 @@ export function emitTlbCheck(check: TlbCheck, into: number, onMiss: (missed: Cod
     const missedAgain = spanWillDo ? choose(ValueType.I32, grantsSpan, leavesDataSpan(length), missed) : missed;
     missed = choose(ValueType.I32, missed, [followOverflow(), missedAgain], i32.const(0));
   }
+  const mayBePte = tag === TlbField.WRITE_TAG && length === PTE_BYTES && !wholePage;
   return [
     local.set(Local.ADDRESS, address),
     local.set(Local.TLB_ENTRY, PRIMARY_ENTRY),
-    onMiss(missed),
+    mayBePte ? rarely(missed, onMiss(missesInvalidPte())) : onMiss(missed),
     local.set(into, OFFSET),
   ];
 }

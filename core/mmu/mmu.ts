@@ -19,6 +19,8 @@ const PAGE_FAULTS = { 1: Cause.LOAD_PAGE_FAULT, 2: Cause.STORE_PAGE_FAULT, 4: Ca
 export class Mmu {
   /** Told the offset of each access to RAM before it happens, while the scheduler looks for an idle loop. */
   observer: ((offset: number, size: number) => void) | undefined;
+  /** Where the reference interpreter's last store went in linear memory, or -1 if it went to a device. */
+  lastStoreAt = -1;
   private hart!: Hart;
   /** The low half of the page after the last that was granted for writing. */
   private expectedMiss = 0;
@@ -215,6 +217,7 @@ export class Mmu {
     const mapping = this.bus.find(physical, size);
     if (!mapping) throw new Exception(ACCESS_FAULTS[access], hart.x[ADDRESS]);
     hart.volatileReads++;
+    if (writes) this.lastStoreAt = -1;
     const { device, base } = mapping;
     if (writes) device.write(physical - base, size, BigInt.asUintN(8 * size, hart.x[DATA]));
     else hart.x[DATA] = BigInt.asUintN(8 * size, device.read(physical - base, size));
@@ -232,6 +235,7 @@ export class Mmu {
     const { view } = this.ram;
     const { words } = this.hart;
     this.observer?.(at, size);
+    this.lastStoreAt = at;
     if (size >= 4) view.setInt32(at, words[DATA * 2], true);
     else if (size === 2) view.setInt16(at, words[DATA * 2], true);
     else view.setInt8(at, words[DATA * 2]);

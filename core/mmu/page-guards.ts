@@ -2,6 +2,7 @@ import {
   DATA_SPAN_ONLY,
   DATA_SPAN_SHIFT,
   DATA_SPANS_AT,
+  INVALID_PTES_ONLY,
   PAGE_BYTES,
   PAGE_OFFSET_MASK,
   pageAt,
@@ -14,7 +15,7 @@ import { Tlb, WRITE_TAG } from './tlb.js';
 
 /**
  * Keeps the TLBs and translated code in step with memory, so that neither is ever stale and no guest can see them.
- * A page that holds a cached page table is guarded, and so is linked code: no TLB entry grants writes to either, so
+ * The valid entries of a cached page table are guarded, and so is linked code: no TLB entry grants writes to either, so
  * every store to them passes through `beforeWrite`, which drops what depended on them.
  */
 export class PageGuards {
@@ -69,11 +70,13 @@ export class PageGuards {
   /** Lets stores through a TLB entry reach its page directly, as far as the page is not guarded. */
   grantWrites(tlb: Tlb, entry: number, high: number, low: number, offset: number): void {
     const page = pageAt(offset);
-    if (this.tableUsers[page] !== 0) return;
+    const codeMap = this.codeMaps[page];
+    const isTable = this.tableUsers[page] !== 0;
+    if (isTable && codeMap) return;
     this.writers.add(page, entry);
     tlb.grant(entry, WRITE_TAG, high, low);
     this.ram.dirty[page] = 1;
-    const codeMap = this.codeMaps[page];
+    if (isTable) this.ram.words[entry + WRITE_TAG] += INVALID_PTES_ONLY;
     if (!codeMap) return;
     this.ram.words[entry + WRITE_TAG] += DATA_SPAN_ONLY;
     this.moveDataSpan(page, codeMap, offset);

@@ -1,4 +1,4 @@
-import { DATA_SPAN_ONLY, offsetOfPage, PAGE_OFFSET_MASK } from '../layout.js';
+import { DATA_SPAN_ONLY, INVALID_PTES_ONLY, offsetOfPage, PAGE_OFFSET_MASK } from '../layout.js';
 import { ADDEND, NO_TAG, WRITE_TAG } from './tlb.js';
 
 /** Enough for most pages: the kernel with and without paging, and a process or two. */
@@ -45,7 +45,7 @@ export class PageWriters {
 
   private writesTo(entry: number, page: number): boolean {
     const { words } = this;
-    const tag = words[entry + WRITE_TAG] & ~DATA_SPAN_ONLY;
+    const tag = words[entry + WRITE_TAG] & ~(DATA_SPAN_ONLY | INVALID_PTES_ONLY);
     return entry !== 0 && (tag & PAGE_OFFSET_MASK) === 0 && ((tag + words[entry + ADDEND]) | 0) === offsetOfPage(page);
   }
 }

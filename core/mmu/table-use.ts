@@ -1,6 +1,5 @@
+import { PTE_BYTES } from '../layout.js';
 import type { Tlb } from './tlb.js';
-
-const PTE_BYTES = 8;
 
 /** Past this many leaves in the list, it is cheaper to empty the whole TLB. */
 const MOST_LEAVES = 2048;

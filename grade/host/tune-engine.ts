@@ -4,10 +4,10 @@ const COMMON_FLAGS = [
   // Moves the exits of translated code out of its hot path.
   '--experimental-wasm-branch-hinting',
   // Hundreds of regions are warm and only a few are hot, so less optimising saves more than it costs.
-  '--wasm-tiering-budget=40000000',
+  '--wasm-tiering-budget=80000000',
   '--no-wasm-loop-unrolling',
   '--no-wasm-loop-peeling',
-  '--max-inlined-bytecode-size-cumulative=400',
+  '--max-inlined-bytecode-size-cumulative=150',
   // The emulator keeps little on the heap, and V8's defaults would let 50 MB of garbage gather there.
   '--semi-space-growth-factor=1',
   '--heap-growing-percent=50',

@@ -4,14 +4,14 @@ import { stillHolds, valuesAt } from '../footprint.js';
 import { isInState, stateOf } from '../hart-state.js';
 import {
   emptyLoopMemory,
-  knownLoopAt,
+  knownSpinAt,
   type LoopMemory,
   noteFailedLongStudy,
   rememberLoop,
   StudyLength,
   suspectLoop,
 } from './loop-memory.js';
-import { beginStudy, type IdleLoop, noteAccess, noteStep, type Study } from './loop-study.js';
+import { beginStudy, type IdleLoop, noteAccess, noteStep, placeOf, type Study } from './loop-study.js';
 
 /** A hart at one point of an idle loop: its state there, and the values in the loop's footprint. Never changed. */
 interface Position {
@@ -53,68 +53,65 @@ const LINES = Slot.INTERRUPT_LINES * 2;
 
 /** Finds out when one hart is in an idle loop, and parks it. `Waker` decides when it runs again. */
 export class IdleFinder {
+  // What the phase means to the policy, which asks several times in each turn.
+  parkedIn: IdleLoop | undefined = undefined;
+  isInterrupted = false;
+  isDueForLongStudy = false;
+
+  private parkedAt: Position | undefined = undefined;
   private phase: Phase = WORKING;
   private past = emptyLoopMemory();
+  /** The last answer of `knownLoopHere`, with what it was asked. */
+  private readonly lookup: { place: number; known?: readonly IdleLoop[]; loop?: IdleLoop } = {
+    place: 0,
+    known: undefined,
+    loop: undefined,
+  };
 
   constructor(
     readonly hart: Hart,
     private readonly memory: Int32Array,
   ) {}
 
-  get parkedIn(): IdleLoop | undefined {
-    return this.phase.name === 'parked' ? this.phase.at.loop : undefined;
-  }
-
   /** Whether the hart is parked, or in a loop where it may soon be. */
   get seemsIdle(): boolean {
-    return this.phase.name === 'parked' || knownLoopAt(this.past, this.hart) !== undefined;
-  }
-
-  get isInterrupted(): boolean {
-    return this.phase.name === 'interrupted';
-  }
-
-  get isDueForLongStudy(): boolean {
-    const { phase } = this;
-    return phase.name === 'due-for-study' && phase.kind === 'study' && phase.length > StudyLength.SHORT;
+    return this.parkedIn !== undefined || this.knownLoopHere() !== undefined;
   }
 
   /** Whether memory that the parked hart's loop depends on has changed. */
   get memoryChanged(): boolean {
-    const { phase } = this;
-    return phase.name === 'parked' && !this.memoryIsAsAt(phase.at);
+    return this.parkedAt !== undefined && !this.memoryIsAsAt(this.parkedAt);
   }
 
   /** Whether another hart holds a lock that the parked hart's loop takes and releases. */
   get wouldMeetHeldLock(): boolean {
-    return this.phase.name === 'parked' && this.hasHeldLock(this.phase.at.loop);
+    return this.parkedIn !== undefined && this.hasHeldLock(this.parkedIn);
   }
 
   /** Whether an interrupt line of the parked hart has changed. Its loop may read `mip`, or let the interrupt in later. */
   get linesChanged(): boolean {
-    return this.phase.name === 'parked' && this.hart.words[LINES] !== this.phase.at.state[LINES];
+    return this.parkedAt !== undefined && this.hart.words[LINES] !== this.parkedAt.state[LINES];
   }
 
   /** Lets the hart run as a working one, whatever it was doing. */
   wake(): void {
-    this.phase = WORKING;
+    this.enter(WORKING);
   }
 
   /** Lets a parked hart go round its loop once, to see what has changed. */
   wakeToLook(): void {
-    const loop = knownLoopAt(this.past, this.hart);
-    this.phase = loop ? { name: 'due-for-check', loop } : WORKING;
+    const loop = this.knownLoopHere();
+    this.enter(loop ? { name: 'due-for-check', loop } : WORKING);
   }
 
   wakeForInterrupt(): void {
-    const { phase } = this;
-    this.phase =
-      phase.name === 'parked' && phase.at.loop.isPreemptible ? { name: 'interrupted', at: phase.at } : WORKING;
+    const at = this.parkedAt;
+    this.enter(at?.loop.isPreemptible ? { name: 'interrupted', at } : WORKING);
   }
 
   wakeForProof(): void {
     const loop = this.parkedIn;
-    if (loop) this.phase = { name: 'due-for-study', kind: 'proof', length: loop.period };
+    if (loop) this.enter({ name: 'due-for-study', kind: 'proof', length: loop.period });
   }
 
   /** Begins the probe that is due, if one is. */
@@ -123,11 +120,11 @@ export class IdleFinder {
     const { volatileReads } = hart;
     if (phase.name === 'due-for-study') {
       const { kind, length } = phase;
-      this.phase = { name: 'studying', kind, length, steps: 0, study: beginStudy(hart), volatileReads };
+      this.enter({ name: 'studying', kind, length, steps: 0, study: beginStudy(hart), volatileReads });
       return phase;
     }
     if (phase.name !== 'due-for-check') return undefined;
-    this.phase = { name: 'checking', from: this.positionIn(phase.loop), volatileReads };
+    this.enter({ name: 'checking', from: this.positionIn(phase.loop), volatileReads });
     return { kind: 'check', length: phase.loop.period };
   }
 
@@ -156,23 +153,25 @@ export class IdleFinder {
     const { phase, hart } = this;
     if (endedAtHeldLock) {
       this.past.checkMetLock ||= phase.name === 'checking';
-      this.phase = { name: 'due-for-study', kind: 'study', length: StudyLength.SHORT };
+      const spin = knownSpinAt(this.past, hart, hart.platform.mmu.lastStoreAt >> 2);
+      if (spin) this.enter({ name: 'parked', at: this.positionIn(spin) });
+      else this.enter({ name: 'due-for-study', kind: 'study', length: StudyLength.SHORT });
     } else if (phase.name === 'working') {
       this.planProbe();
     } else if (phase.name === 'interrupted') {
       // It keeps the old values, so what the handler or another hart changed meanwhile still wakes it.
-      if (!hart.interruptReady && isInState(hart, phase.at.state)) this.phase = { name: 'parked', at: phase.at };
+      if (!hart.interruptReady && isInState(hart, phase.at.state)) this.enter({ name: 'parked', at: phase.at });
       else this.planProbe();
     } else if (phase.name === 'checking') {
       this.endCheck(phase.from, hart.volatileReads !== phase.volatileReads);
     } else if (phase.name === 'studying') {
-      this.phase = WORKING;
+      this.enter(WORKING);
       if (phase.length > StudyLength.SHORT) noteFailedLongStudy(this.past, hart);
     }
   }
 
   reset(): void {
-    this.phase = WORKING;
+    this.enter(WORKING);
     this.past = emptyLoopMemory();
   }
 
@@ -181,12 +180,34 @@ export class IdleFinder {
   }
 
   restore(state: IdleFinderState): void {
-    ({ phase: this.phase, past: this.past } = copyOf(state));
+    const { phase, past } = copyOf(state);
+    this.past = past;
+    this.enter(phase);
+  }
+
+  private enter(phase: Phase): void {
+    this.phase = phase;
+    this.parkedAt = phase.name === 'parked' ? phase.at : undefined;
+    this.parkedIn = this.parkedAt?.loop;
+    this.isInterrupted = phase.name === 'interrupted';
+    this.isDueForLongStudy = phase.name === 'due-for-study' && phase.kind === 'study' && phase.length > StudyLength.SHORT;
+  }
+
+  private knownLoopHere(): IdleLoop | undefined {
+    const { lookup } = this;
+    const { known } = this.past;
+    const place = placeOf(this.hart);
+    if (place !== lookup.place || known !== lookup.known) {
+      lookup.place = place;
+      lookup.known = known;
+      lookup.loop = known.find((loop) => loop.places.has(place));
+    }
+    return lookup.loop;
   }
 
   private endCheck(from: Position, readClockOrDevice: boolean): void {
     const { hart } = this;
-    this.phase = WORKING;
+    this.enter(WORKING);
     if (!readClockOrDevice && isInState(hart, from.state) && this.memoryIsAsAt(from)) this.parkIfSafe(from);
     // The first lap may only have overwritten what an interrupt left on the stack.
     else if (hart.isPreemptible && this.seemsIdle) this.planProbe();
@@ -194,10 +215,10 @@ export class IdleFinder {
 
   private planProbe(): void {
     const { hart, past } = this;
-    const suspect = hart.waiting ? undefined : suspectLoop(past, hart);
-    if (suspect === undefined) this.phase = WORKING;
-    else if (typeof suspect === 'number') this.phase = { name: 'due-for-study', kind: 'study', length: suspect };
-    else this.phase = { name: 'due-for-check', loop: suspect };
+    const suspect = hart.waiting ? undefined : suspectLoop(past, hart, this.knownLoopHere());
+    if (suspect === undefined) this.enter(WORKING);
+    else if (typeof suspect === 'number') this.enter({ name: 'due-for-study', kind: 'study', length: suspect });
+    else this.enter({ name: 'due-for-check', loop: suspect });
     // While busy harts keep taking its locks it would fail check after check, so it waits for a poll instead.
     if (typeof suspect === 'object' && past.checkMetLock)
       this.parkIfSafe({ loop: suspect, state: stateOf(hart), values: undefined });
@@ -221,7 +242,7 @@ export class IdleFinder {
     const { loop } = at;
     if (!loop.isPreemptible && loop.changes.size > 0) return;
     rememberLoop(this.past, loop);
-    if (loop.isPreemptible === this.hart.isPreemptible && !this.hasHeldLock(loop)) this.phase = { name: 'parked', at };
+    if (loop.isPreemptible === this.hart.isPreemptible && !this.hasHeldLock(loop)) this.enter({ name: 'parked', at });
   }
 }
 

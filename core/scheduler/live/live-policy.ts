@@ -28,12 +28,16 @@ const STEPS_TO_LEAVE_LOCKS = 2048;
 /** A real core spins a while on a held lock, and kernels that count contention must see it do so. */
 const GRABS_BEFORE_YIELD = 32;
 
-const ENDS_WHEN: Partial<Record<TurnKind, (hart: Hart) => boolean>> = {
-  'leave-locks': (hart) => hart.isPreemptible,
-  interrupt: (hart) => hart.isPreemptible && !hart.interruptReady,
-};
+const holdsNoLock = (hart: Hart): boolean => hart.isPreemptible;
+const hasServedInterrupts = (hart: Hart): boolean => hart.isPreemptible && !hart.interruptReady;
 
-const MAY_BE_EXTENDED: readonly TurnKind[] = ['ordinary', 'study', 'check'];
+/** What ends a turn before its length, if anything does. */
+function earlyEndOf(kind: TurnKind): ((hart: Hart) => boolean) | undefined {
+  if (kind === 'leave-locks') return holdsNoLock;
+  return kind === 'interrupt' ? hasServedInterrupts : undefined;
+}
+
+const mayBeExtended = (kind: TurnKind): boolean => kind === 'ordinary' || kind === 'study' || kind === 'check';
 
 const isInterpreted = (kind: TurnKind): boolean => kind === 'study' || kind === 'proof';
 
@@ -80,7 +84,7 @@ export class LivePolicy implements Policy<LivePolicyState> {
     const { executor } = this.parts;
     const finder = this.finders[turn.hart];
     const { hart } = finder;
-    const isDone = ENDS_WHEN[this.kind];
+    const isDone = earlyEndOf(this.kind);
     if (isDone) return executor.runUntil(hart, budget, isDone);
     if (!isInterpreted(this.kind)) return executor.run(hart, budget);
     const { mmu } = hart.platform;
@@ -92,7 +96,7 @@ export class LivePolicy implements Policy<LivePolicyState> {
 
   tryToEnd(turn: Turn): boolean {
     const finder = this.finders[turn.hart];
-    if (!turn.isCut && turn.used < turn.length && !ENDS_WHEN[this.kind]?.(finder.hart)) return false;
+    if (!turn.isCut && turn.used < turn.length && !earlyEndOf(this.kind)?.(finder.hart)) return false;
     if (this.shouldLeaveLocks(turn, finder)) {
       this.kind = 'leave-locks';
       turn.length += STEPS_TO_LEAVE_LOCKS;
@@ -166,12 +170,13 @@ export class LivePolicy implements Policy<LivePolicyState> {
 
   /** A hart that is alone or idle races with nobody, and stopping it inside a lock would only hold up the others. */
   private shouldLeaveLocks(turn: Turn, finder: IdleFinder): boolean {
-    if (!MAY_BE_EXTENDED.includes(this.kind) || turn.isCut || finder.hart.isPreemptible) return false;
+    if (!mayBeExtended(this.kind) || turn.isCut || finder.hart.isPreemptible) return false;
     return finder.seemsIdle || this.worksAlone(finder);
   }
 
   private worksAlone(finder: IdleFinder): boolean {
-    return !this.finders.some((other) => other !== finder && this.waker.isAwake(other) && !other.seemsIdle);
+    for (const other of this.finders) if (other !== finder && this.waker.isAwake(other) && !other.seemsIdle) return false;
+    return true;
   }
 
   /** Tells the other parts how the hart's turn ended. */

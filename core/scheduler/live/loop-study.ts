@@ -15,6 +15,8 @@ export interface IdleLoop {
   readonly changes: ReadonlySet<number>;
   /** The spin locks that it takes or waits for, which are the words that an `amoswap` touches. */
   readonly locks: readonly number[];
+  /** The low half of the address that follows its last `amoswap`. */
+  readonly afterSwap: number;
   /** The words that it only adds to; see `Study.counters`. */
   readonly counters: ReadonlySet<number>;
   /** `placeOf` at each step. */
@@ -36,6 +38,7 @@ export interface Study {
   counters: Set<number>;
   /** The words that an `amoswap` has touched. */
   locks: Set<number>;
+  afterSwap: number;
   /** What the instruction about to run is, if it is one of those two. */
   next: 'count' | 'swap' | undefined;
   changes: Set<number>;
@@ -56,6 +59,7 @@ export function beginStudy(hart: Hart): Study {
     touched: new Map(),
     counters: new Set(),
     locks: new Set(),
+    afterSwap: 0,
     next: undefined,
     changes: new Set(),
     places: new Set(),
@@ -81,6 +85,7 @@ export function noteAccess(study: Study, memory: Int32Array, offset: number, siz
 
 /** To be called after each step. Returns the loop once the hart has been round it. */
 export function noteStep(study: Study, memory: Int32Array, hart: Hart): IdleLoop | undefined {
+  if (study.next === 'swap') study.afterSwap = hart.words[PC * 2];
   noteNextInstruction(study, memory, hart);
   study.steps++;
   study.places.add(placeOf(hart));
@@ -104,7 +109,7 @@ function noteNextInstruction(study: Study, memory: Int32Array, { platform, words
 
 /** The registers have come back. That is a lap only if memory has too: the stack may still differ. */
 function closeLoop(study: Study, memory: Int32Array): IdleLoop | undefined {
-  const { steps, touched, counters, changes, places, isPreemptible } = study;
+  const { steps: period, touched, counters, changes, afterSwap, places, isPreemptible } = study;
   const footprint: number[] = [];
   for (const [word, first] of touched) {
     // In a loop that takes no lock, counting is the work and not a statistic.
@@ -114,5 +119,5 @@ function closeLoop(study: Study, memory: Int32Array): IdleLoop | undefined {
   }
   for (const word of counters) changes.add(word);
   const locks = [...study.locks];
-  return { period: steps, footprint: Int32Array.from(footprint), changes, counters, locks, places, isPreemptible };
+  return { period, footprint: new Int32Array(footprint), changes, counters, locks, afterSwap, places, isPreemptible };
 }
