@@ -13,14 +13,18 @@ export const GRABS_LEFT_AT = 4;
 /** An i32: the steps that the quick interpreter took since they were last collected. */
 export const QUICK_STEPS_AT = 8;
 
-/** An i32: non-zero while something must be told of each return to user mode. */
-export const USER_RETURNS_WATCHED_AT = 12;
+/** An i32: the changes of mode that something must be told of, so that translated code may not make them. */
+export const WATCHED_AT = 12;
+export const Watched = { SYSTEM_CALLS: 1, USER_RETURNS: 2 } as const;
 
 /** An i32: the index of the running hart's TLB. */
 export const CURRENT_TLB_AT = 16;
 
 /** An i32 that counts changes of regime. */
 export const REGIME_CHANGES_AT = 20;
+
+/** An i32: the system calls that translated code made since they were last collected. */
+export const CALL_COUNT_AT = 24;
 
 /** The running hart's state is moved here, so that translated code reaches it at constant addresses. */
 export const RUNNING_HART_AT = 64;
@@ -33,6 +37,13 @@ export const RegimeField = { SATP: 0, FLAGS: 8, PMP_GROUP: 12, LAST_USED: 16 } a
 
 /** Working storage for making page images, a page long. */
 export const PAGE_LISTING_AT = 0x1000;
+
+/** A ring with a note on each of the latest of those system calls. */
+export const CALL_NOTES_AT = 0x2000;
+export const CALL_NOTES = 64;
+export const CALL_NOTE_BYTES = 24;
+/** Byte offsets in a note: where the call was made, its `a7`, and the budget before it. */
+export const CallNoteField = { PC: 0, NUMBER: 8, BUDGET: 16 } as const;
 
 /** The profile, with an entry for each halfword of code. Addresses 1 MiB apart share one. */
 export const PROFILE_AT = 0x10000;

@@ -14,7 +14,7 @@ import { hex } from './hex.js';
 import type { Input } from './history/input.js';
 import { HOT, Profile } from './jit/profile.js';
 import { Translator } from './jit/translator.js';
-import { RAM_BASE } from './layout.js';
+import { RAM_BASE, Watched } from './layout.js';
 import { Listeners } from './listeners.js';
 import { type MachineOptions, STEPS_PER_TICK, withDefaults } from './machine-options.js';
 import { Mmu } from './mmu/mmu.js';
@@ -79,6 +79,10 @@ export class Machine {
   readonly onInput = new Listeners<[input: Input]>();
   /** A trap was taken: the hart's mode and CSRs are the handler's, and its `pc` is still the trapped one. */
   readonly onTrap = new Listeners<[hart: Hart, fromMode: number]>();
+  /** The same, for a listener that must not slow system calls. It misses those that translated code makes. */
+  readonly onInterpretedTrap = new Listeners<[hart: Hart, fromMode: number]>();
+  /** Those calls, in order but late, each as the word index of its note (`CALL_NOTES_AT`). Of a long run only the last come. */
+  readonly onTranslatedCall = new Listeners<[hart: Hart, note: number]>();
   /** An `sret` or `mret` has put the hart in user mode. The address that it goes on from is in `x[NEXT_PC]`. */
   readonly onUserReturn = new Listeners<[hart: Hart]>();
   /** A hart in user mode starts or stops being the one that runs. Others can change memory only while it is stopped. */
@@ -119,8 +123,13 @@ export class Machine {
       clock,
       stepsInFlight: (hart) => (this.executor.isRunning(hart) ? this.executor.stepsInFlight : 0),
       endTurn: () => this.scheduler.yieldTurn(),
-      trapTaken: (hart, fromMode) => this.onTrap.emit(hart, fromMode),
-      watchesUserReturns: () => !this.onUserReturn.isEmpty,
+      trapTaken: (hart, fromMode) => {
+        this.onInterpretedTrap.emit(hart, fromMode);
+        this.onTrap.emit(hart, fromMode);
+      },
+      callTranslated: (hart, note) => this.onTranslatedCall.emit(hart, note),
+      watched: () =>
+        (this.onTrap.isEmpty ? 0 : Watched.SYSTEM_CALLS) | (this.onUserReturn.isEmpty ? 0 : Watched.USER_RETURNS),
       returnedToUser: (hart) => this.onUserReturn.emit(hart),
       userRunChanged: (hart, running) => this.onUserRun.emit(hart, running),
       notice: (text) => this.notice(text),

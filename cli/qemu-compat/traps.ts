@@ -66,11 +66,12 @@ interface Streak {
 export function reportEndlessTraps(machine: Machine, tell: (text: string) => void): void {
   const streaks = new Map<number, Streak>();
   const stopClearing = machine.onOutput.add(() => streaks.size > 0 && streaks.clear());
-  const stopWatching = machine.onTrap.add((hart, fromMode) => {
-    if (fromMode === Mode.USER) {
-      streaks.delete(hart.id);
-      return;
-    }
+  const trapsSeen = machine.harts.map(() => 0);
+  const stopWatching = machine.onInterpretedTrap.add((hart, fromMode) => {
+    // A trap that was not seen here was a system call.
+    if (fromMode === Mode.USER || hart.traps !== trapsSeen[hart.id] + 1) streaks.delete(hart.id);
+    trapsSeen[hart.id] = hart.traps;
+    if (fromMode === Mode.USER) return;
     const trap = trapTakenBy(hart);
     if (!isFault(trap)) return;
     const handler = BigInt.asUintN(64, hart.x[NEXT_PC]);

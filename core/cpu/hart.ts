@@ -13,8 +13,10 @@ export interface Platform {
   /** Says that the hart waits, in `wfi` or for a lock, so that the scheduler may end its turn after this instruction. */
   endTurn(): void;
   trapTaken(hart: Hart, fromMode: number): void;
-  /** Translated code makes returns to user mode without a call of `returnedToUser`, unless this says that they are watched. */
-  watchesUserReturns(): boolean;
+  /** A set of `Watched`. Translated code makes the other changes of mode, with no call of `trapTaken` or `returnedToUser`. */
+  watched(): number;
+  /** In place of `trapTaken`, with the word index of the call's note. */
+  callTranslated(hart: Hart, note: number): void;
   returnedToUser(hart: Hart): void;
   userRunChanged(hart: Hart, running: boolean): void;
   notice(text: string): void;

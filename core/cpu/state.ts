@@ -62,6 +62,8 @@ export const NO_RESERVATION = -1n;
 
 export const RA = 1;
 export const SP = 2;
+/** Holds a system call's number. */
+export const A7 = 17;
 
 // biome-ignore format: eight to a row
 export const REGISTER_NAMES: readonly string[] = [

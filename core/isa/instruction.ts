@@ -32,7 +32,7 @@ export type Translation =
   | { kind: 'amo'; size: number; emit: Binary; swaps: boolean }
   | { kind: 'lr' | 'sc'; size: number }
   | { kind: 'csr'; emit: Binary; writes: (rs1: number) => boolean; immediate: boolean }
-  | { kind: 'auipc' | 'jal' | 'jalr' | 'nop' | 'sfence' | 'sret' | 'interpreted' };
+  | { kind: 'auipc' | 'jal' | 'jalr' | 'nop' | 'sfence' | 'ecall' | 'sret' | 'interpreted' };
 
 export interface Operation {
   readonly name: string;

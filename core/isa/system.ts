@@ -61,7 +61,9 @@ export const SYSTEM: Operation[] = [
     (old, source) => old & ~source,
     (old, source) => i64.and(old, i64.xor(source, i64.const(-1))),
   ),
-  fixed('ecall', '0000000 00000', (_x, _instruction, hart) => takeException(hart, Cause.USER_ECALL + hart.mode, 0n)),
+  fixed('ecall', '0000000 00000', (_x, _instruction, hart) => takeException(hart, Cause.USER_ECALL + hart.mode, 0n), {
+    kind: 'ecall',
+  }),
   fixed('ebreak', '0000000 00001', (x, _instruction, hart) => takeException(hart, Cause.BREAKPOINT, x[PC])),
   fixed(
     'sret',

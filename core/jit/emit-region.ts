@@ -1,5 +1,5 @@
 // Pass 7: lays the blocks out as nested WebAssembly, along the dominator tree, with the budget checks and exits.
-import { PC, Slot, SP } from '../cpu/state.js';
+import { PC, SP } from '../cpu/state.js';
 import { BUDGET_AT } from '../layout.js';
 import { br, type Code, type Label, loop, rarely, block as wasmBlock, when } from '../wasm/code.js';
 import type { FunctionSource } from '../wasm/module.js';
@@ -8,7 +8,8 @@ import type { BulkLoop } from './bulk-loops.js';
 import { CONTINUE, NEW_REGIME } from './dispatcher.js';
 import { BULK_LOCALS, emitBulk } from './emit-bulk.js';
 import { emitStep, firstOperand, secondOperand, setKnownResult } from './emit-step.js';
-import { Local, loadSlot, localTypes, plus, storeSlot, writeBack } from './frame.js';
+import { emitSupervisorReturn, emitSystemCall } from './emit-traps.js';
+import { type BailOut, Local, loadSlot, localTypes, plus, storeSlot, writeBack } from './frame.js';
 import { type AccessGroup, type Block, changesRegime, type Exit, membersOf, Step } from './graph.js';
 import { dataTag, emitTlbCheck } from './tlb-check.js';
 
@@ -95,16 +96,33 @@ class RegionEmitter {
       const guard = aside instanceof Step || aside?.exit === 'jump' ? when : rarely;
       return [guard(swapped ? i32.eqz(condition) : condition, goTo(aside)), goTo(onward)];
     }
+    if (translation.kind === 'ecall' || translation.kind === 'sret') return this.changeMode(step);
     const code = translation.kind === 'jalr' ? this.indirectJump(step, stepsLeft) : this.plainStep(step, stepsLeft);
     if (!changesRegime(instruction)) return [code, goTo(next)];
-    const pc = translation.kind === 'sret' ? loadSlot(Slot.SEPC) : i64.const(step.pc + BigInt(instruction.length));
-    return [code, storeSlot(PC, pc), this.leave(NEW_REGIME)];
+    return [code, storeSlot(PC, i64.const(step.pc + BigInt(instruction.length))), this.leave(NEW_REGIME)];
   }
 
   private plainStep(step: Step, stepsLeft: number): Code {
-    const { pc, instruction } = step;
     this.groups = Math.max(this.groups, (step.group?.index ?? 0) + 1);
-    const code = emitStep(step, (condition, group) => {
+    const code = emitStep(step, this.bailOutOf(step, stepsLeft));
+    this.dirty |= (1 << step.instruction.rd) & ~1;
+    return code;
+  }
+
+  /** Such a step is the last of its block. */
+  private changeMode(step: Step): Code {
+    const stores = writeBack(this.dirty);
+    this.dirty = 0;
+    const bailOut = this.bailOutOf(step, 0);
+    const { code, target } =
+      step.instruction.operation.translation.kind === 'ecall'
+        ? emitSystemCall(i64.const(step.pc), i32.add(BUDGET, i32.const(1)), bailOut)
+        : emitSupervisorReturn(bailOut);
+    return [stores, code, storeSlot(PC, target), this.leave(NEW_REGIME)];
+  }
+
+  private bailOutOf({ pc, instruction }: Step, stepsLeft: number): BailOut {
+    return (condition, group) => {
       const shift = Number(instruction.imm);
       const range = group && {
         register: instruction.rs1,
@@ -113,9 +131,7 @@ class RegionEmitter {
         writes: group.writes,
       };
       return rarely(condition, this.slowExit({ reason: 'interpret', pc, refund: stepsLeft + 1, range }));
-    });
-    this.dirty |= (1 << instruction.rd) & ~1;
-    return code;
+    };
   }
 
   private indirectJump(step: Step, stepsLeft: number): Code {

@@ -1,11 +1,11 @@
 // The WebAssembly for one instruction that does not jump. Whatever is unusual leaves for the interpreter.
 import { csrByNumber } from '../cpu/csr-table.js';
-import { SPP_SHIFT, Status } from '../cpu/privileged.js';
-import { IMMEDIATE, NO_RESERVATION, Slot, STATUS_GATE } from '../cpu/state.js';
+import { Status } from '../cpu/privileged.js';
+import { IMMEDIATE, NO_RESERVATION, Slot } from '../cpu/state.js';
 import { roundingField, thirdSource } from '../isa/fields.js';
 import { Rounding } from '../isa/float/rounding.js';
 import type { Translation } from '../isa/instruction.js';
-import { GRABS_LEFT_AT, USER_RETURNS_WATCHED_AT } from '../layout.js';
+import { GRABS_LEFT_AT } from '../layout.js';
 import { type Code, rarely, when } from '../wasm/code.js';
 import { i32, i64, local, SIGNED_LOADS, STORES, UNSIGNED_LOADS } from '../wasm/ops.js';
 import {
@@ -16,7 +16,7 @@ import {
   FLOAT_IS_OFF,
   type FloatOperands,
 } from './float/emit-float.js';
-import { type BailOut, Local, loadSlot, plus, statusIsNot, storeSlot } from './frame.js';
+import { anyOf, type BailOut, Local, loadSlot, plus, statusIsNot, storeSlot } from './frame.js';
 import type { AccessGroup, Known, Step } from './graph.js';
 import { dataTag, emitTlbCheck } from './tlb-check.js';
 
@@ -45,8 +45,6 @@ function floatOperandsOf(step: Step): FloatOperands | undefined {
     setResult: (value) => (floatRegisters.rd ? storeSlot(Slot.F0 + rd, value) : setResult(step, value)),
   };
 }
-
-const anyOf = (value: Code, bits: Code): Code => i32.eqz(i64.eqz(i64.and(value, bits)));
 
 /** Counts an `amoswap` that failed to take a lock. The one that ends the turn is left to the reference interpreter. */
 function countFailedGrab(bailOut: BailOut): Code {
@@ -141,32 +139,12 @@ function emitCsr(step: Step, translation: Translation & { kind: 'csr' }, bailOut
   ];
 }
 
-/** All of `sret` but its jump. It could let a pending interrupt through, so with one pending it is handed over. */
-function emitSupervisorReturn(bailOut: BailOut): Code {
-  const moved = (field: number, distance: number): Code =>
-    i64.shr_u(i64.and(OLD, i64.const(field)), i64.const(distance));
-  const kept = i64.and(OLD, i64.const(~(Status.SIE | Status.SPP | Status.MPRV)));
-  const enabled = moved(Status.SPIE, Math.log2(Status.SPIE / Status.SIE));
-  return [
-    local.set(Local.OLD, loadSlot(Slot.MSTATUS)),
-    bailOut(
-      i32.or(
-        i32.or(anyOf(OLD, i64.const(Status.TSR)), anyOf(loadSlot(STATUS_GATE), i64.const(Status.SIE))),
-        i32.load(i32.const(USER_RETURNS_WATCHED_AT)),
-      ),
-    ),
-    storeSlot(Slot.MODE, moved(Status.SPP, SPP_SHIFT)),
-    storeSlot(Slot.MSTATUS, i64.or(i64.or(kept, i64.const(Status.SPIE)), enabled)),
-  ];
-}
-
 export function emitStep(step: Step, bailOut: BailOut, floats = floatOperandsOf(step)): Code {
   const { translation } = step.instruction.operation;
   if ('size' in translation) return emitAccess(step, translation, bailOut, floats);
   if (translation.kind === 'float') return emitFloat(translation, floats as FloatOperands, bailOut);
   if (translation.kind === 'csr') return emitCsr(step, translation, bailOut);
   if (translation.kind === 'sfence') return bailOut(statusIsNot(i32.const(Status.TVM), i32.const(0)));
-  if (translation.kind === 'sret') return emitSupervisorReturn(bailOut);
   if (translation.kind === 'alu' && !step.result) {
     return setResult(step, translation.emit(firstOperand(step), secondOperand(step)));
   }

@@ -44,6 +44,8 @@ const WRITE_BACKS = Array.from({ length: 32 }, (_, register) => storeSlot(regist
 export const writeBack = (registers: number): Code =>
   Array.from(membersOf(registers), (register) => WRITE_BACKS[register]);
 
+export const anyOf = (value: Code, bits: Code): Code => i32.eqz(i64.eqz(i64.and(value, bits)));
+
 /** Whether the bits of `mstatus` in `mask` are other than `wanted`. */
 export const statusIsNot = (mask: Code, wanted: Code): Code => i32.ne(i32.and(loadLowHalf(Slot.MSTATUS), mask), wanted);
 

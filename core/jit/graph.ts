@@ -102,6 +102,7 @@ export interface Shortcuts {
 
 export function isTranslatable({ operation: { translation }, imm, rs1 }: Instruction, mode: number): boolean {
   if (translation.kind === 'sfence' || translation.kind === 'sret') return mode !== Mode.USER;
+  if (translation.kind === 'ecall') return mode === Mode.USER;
   if (translation.kind !== 'csr') return translation.kind !== 'interpreted';
   const csr = csrByNumber(Number(imm));
   const writes = translation.writes(rs1);
@@ -112,7 +113,7 @@ export function isTranslatable({ operation: { translation }, imm, rs1 }: Instruc
 
 /** Whether the next instruction may belong to another regime, and so to no region of this one. */
 export function changesRegime({ operation: { translation }, imm, rs1 }: Instruction): boolean {
-  if (translation.kind !== 'csr') return translation.kind === 'sret';
+  if (translation.kind !== 'csr') return translation.kind === 'ecall' || translation.kind === 'sret';
   return translation.writes(rs1) && csrByNumber(Number(imm))?.direct?.slot === Slot.SATP;
 }
 

@@ -1,5 +1,6 @@
 // An interpreter in WebAssembly, for the code that no region covers. Its handlers are the translator's own pieces, so
 // it does what a region would, and hands over the same unusual steps.
+
 import { DATA, IMMEDIATE, PC, Slot } from '../cpu/state.js';
 import { Rounding } from '../isa/float/rounding.js';
 import type { Operation } from '../isa/instruction.js';
@@ -19,6 +20,7 @@ import { i32, i64, local, select } from '../wasm/ops.js';
 import { Decoded, emitDecodedOffset, HANDLED } from './decoded-cache.js';
 import { CONTINUE, emitLinkedRegion, NEW_REGIME, START_BITS, Start } from './dispatcher.js';
 import { emitCsrWrite, emitStep } from './emit-step.js';
+import { emitSupervisorReturn, emitSystemCall, type ModeChange } from './emit-traps.js';
 import { DYNAMIC_ROUNDING, type FloatOperands } from './float/emit-float.js';
 import { type BailOut, Local, loadSlot, localTypes, statusIsNot, storeSlot } from './frame.js';
 import { accessOf, Step } from './graph.js';
@@ -57,6 +59,7 @@ const storeSlotOf = (field: number, value: Code): Code => i64.store(slotOf(field
 const plusImmediate = (index: number): Code => i64.add(local.get(index), local.get(IMM));
 
 const jumpTo = (target: Code): Code => [local.set(RESULT, local.get(NEXT)), local.set(NEXT, target), br(jumped)];
+const changeMode = ({ code, target }: ModeChange): Code => [code, local.set(NEXT, target), br(changedRegime)];
 const checkMode = handOverIf(i32.lt_u(i32.wrap_i64(loadSlot(Slot.MODE)), byteOf(Decoded.LEAST_MODE)));
 
 const ROUNDING_FIELD = i32.and(i32.shr_u(local.get(BITS), i32.const(12)), i32.const(7));
@@ -102,7 +105,9 @@ function meaningOf(operation: Operation): Code {
     case 'sfence':
       return [checkMode, asInRegion(operation)];
     case 'sret':
-      return [checkMode, asInRegion(operation), local.set(NEXT, loadSlot(Slot.SEPC)), br(changedRegime)];
+      return [checkMode, changeMode(emitSupervisorReturn(handOverIf))];
+    case 'ecall':
+      return changeMode(emitSystemCall(local.get(HERE), BUDGET, handOverIf));
     case 'csr': {
       const entry = local.get(ENTRY);
       const target = {

@@ -3,7 +3,16 @@ import type { Hart } from '../cpu/hart.js';
 import { Access } from '../cpu/privileged.js';
 import { DATA, PC } from '../cpu/state.js';
 import { decode } from '../isa/decode.js';
-import { BUDGET_AT, PAGE_BYTES, PAGE_OFFSET_MASK, USER_RETURNS_WATCHED_AT } from '../layout.js';
+import {
+  BUDGET_AT,
+  CALL_COUNT_AT,
+  CALL_NOTE_BYTES,
+  CALL_NOTES,
+  CALL_NOTES_AT,
+  PAGE_BYTES,
+  PAGE_OFFSET_MASK,
+  WATCHED_AT,
+} from '../layout.js';
 import type { Mmu } from '../mmu/mmu.js';
 import type { PageGuards } from '../mmu/page-guards.js';
 import type { Ram } from '../mmu/ram.js';
@@ -50,12 +59,14 @@ export class Translator {
   run(hart: Hart, atBlockStart: boolean): void {
     const { mmu } = this;
     const { words } = hart;
-    this.ram.words[USER_RETURNS_WATCHED_AT >> 2] = Number(hart.platform.watchesUserReturns());
+    const memory = this.ram.words;
+    memory[WATCHED_AT >> 2] = hart.platform.watched();
     let start: Start | undefined =
       atBlockStart || mmu.tlb.jumps.isLinked(words[PC * 2 + 1], words[PC * 2]) ? Start.BLOCK : Start.INSIDE;
     while (start !== undefined) {
       const result = this.dispatch(mmu.tlb.base + start);
       this.totals.returns++;
+      if (memory[CALL_COUNT_AT >> 2] !== 0) this.collectCalls(hart);
       if (result === QuickExit.HAND_OVER) return;
       if (result === NEW_REGIME) {
         mmu.regimeChanged(hart);
@@ -69,7 +80,7 @@ export class Translator {
         const region = this.regions.get(result >> EXIT_BITS);
         const exit = region.exits[result & ((1 << EXIT_BITS) - 1)];
         hart.x[PC] = exit.pc;
-        this.ram.words[BUDGET_AT >> 2] += exit.refund;
+        memory[BUDGET_AT >> 2] += exit.refund;
         start = this.recover(hart, region, exit);
       }
     }
@@ -79,6 +90,15 @@ export class Translator {
   avoid(address: bigint): void {
     this.profile.markBreakpoint(lowHalf(address));
     this.regions.dropAllThatInclude(address);
+  }
+
+  private collectCalls(hart: Hart): void {
+    const { words } = this.ram;
+    const count = words[CALL_COUNT_AT >> 2];
+    words[CALL_COUNT_AT >> 2] = 0;
+    hart.traps += count;
+    for (let call = Math.max(count - CALL_NOTES, 0); call < count; call++)
+      hart.platform.callTranslated(hart, (CALL_NOTES_AT + (call % CALL_NOTES) * CALL_NOTE_BYTES) >> 2);
   }
 
   private decode(bits: number): void {

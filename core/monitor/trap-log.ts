@@ -1,16 +1,16 @@
 import { describeCause, MODE_NAMES } from '../cpu/cause-names.js';
 import type { Hart } from '../cpu/hart.js';
 import { Cause, Mode } from '../cpu/privileged.js';
-import { PC, REGISTER_NAMES, Slot } from '../cpu/state.js';
+import { A7, PC, Slot } from '../cpu/state.js';
 import { hex } from '../hex.js';
+import { BUDGET_AT, CALL_NOTES, CallNoteField } from '../layout.js';
 import type { Machine } from '../machine.js';
 
-export const TRAPS_KEPT = 64;
+export const TRAPS_KEPT = CALL_NOTES;
 
 /** An entry's 64-bit fields. DETAIL is the trap value, or for a call its number. */
 const Field = { STEP: 0, HART: 1, FROM: 2, TO: 3, CAUSE: 4, PC: 5, DETAIL: 6 } as const;
 const FIELDS = 7;
-const CALL_NUMBER = REGISTER_NAMES.indexOf('a7');
 
 const isCall = (code: number): boolean => code >= Cause.USER_ECALL && code <= Cause.MACHINE_ECALL;
 
@@ -22,14 +22,18 @@ class Ring {
   ) {}
 
   add(step: number, hart: Hart, fromMode: number, causeSlot: number, detailSlot: number): void {
-    const at = (this.count++ % TRAPS_KEPT) * FIELDS;
-    this.set(at + Field.STEP, step, step / 2 ** 32);
-    this.set(at + Field.HART, hart.id, 0);
-    this.set(at + Field.FROM, fromMode, 0);
-    this.set(at + Field.TO, hart.mode, 0);
-    this.set(at + Field.CAUSE, hart.words[causeSlot * 2], hart.words[causeSlot * 2 + 1]);
-    this.set(at + Field.PC, hart.words[PC * 2], hart.words[PC * 2 + 1]);
-    this.set(at + Field.DETAIL, hart.words[detailSlot * 2], hart.words[detailSlot * 2 + 1]);
+    const at = this.begin(step, hart, fromMode, hart.mode);
+    this.copyIn(at + Field.CAUSE, hart.words, causeSlot * 2);
+    this.copyIn(at + Field.PC, hart.words, PC * 2);
+    this.copyIn(at + Field.DETAIL, hart.words, detailSlot * 2);
+  }
+
+  /** Adds a system call from the note that translated code left in `memory`. */
+  addCall(step: number, hart: Hart, memory: Int32Array, note: number): void {
+    const at = this.begin(step, hart, Mode.USER, Mode.SUPERVISOR);
+    this.set(at + Field.CAUSE, Cause.USER_ECALL, 0);
+    this.copyIn(at + Field.PC, memory, note + (CallNoteField.PC >> 2));
+    this.copyIn(at + Field.DETAIL, memory, note + (CallNoteField.NUMBER >> 2));
   }
 
   /** Oldest first. */
@@ -41,6 +45,20 @@ class Ring {
 
   copy(): Ring {
     return new Ring(this.words.slice(), this.count);
+  }
+
+  /** Returns the new entry's first field. */
+  private begin(step: number, hart: Hart, fromMode: number, toMode: number): number {
+    const at = (this.count++ % TRAPS_KEPT) * FIELDS;
+    this.set(at + Field.STEP, step, step / 2 ** 32);
+    this.set(at + Field.HART, hart.id, 0);
+    this.set(at + Field.FROM, fromMode, 0);
+    this.set(at + Field.TO, toMode, 0);
+    return at;
+  }
+
+  private copyIn(field: number, source: Int32Array, word: number): void {
+    this.set(field, source[word], source[word + 1]);
   }
 
   private set(field: number, low: number, high: number): void {
@@ -66,12 +84,17 @@ export class TrapLog {
   private rings = { traps: new Ring(), faults: new Ring() };
 
   constructor(machine: Machine) {
-    machine.onTrap.add((hart, fromMode) => {
+    const { words } = machine.ram;
+    machine.onTranslatedCall.add((hart, note) => {
+      const stepsSince = words[note + (CallNoteField.BUDGET >> 2)] - words[BUDGET_AT >> 2];
+      this.rings.traps.addCall(machine.steps - stepsSince, hart, words, note);
+    });
+    machine.onInterpretedTrap.add((hart, fromMode) => {
       const inMachine = hart.mode === Mode.MACHINE;
       const cause = inMachine ? Slot.MCAUSE : Slot.SCAUSE;
       const value = inMachine ? Slot.MTVAL : Slot.STVAL;
       const isFault = hart.words[cause * 2 + 1] === 0 && !isCall(hart.words[cause * 2]);
-      this.rings.traps.add(machine.steps, hart, fromMode, cause, isFault ? value : CALL_NUMBER);
+      this.rings.traps.add(machine.steps, hart, fromMode, cause, isFault ? value : A7);
       if (isFault) this.rings.faults.add(machine.steps, hart, fromMode, cause, value);
     });
   }

@@ -190,7 +190,8 @@ export class IdleFinder {
     this.parkedAt = phase.name === 'parked' ? phase.at : undefined;
     this.parkedIn = this.parkedAt?.loop;
     this.isInterrupted = phase.name === 'interrupted';
-    this.isDueForLongStudy = phase.name === 'due-for-study' && phase.kind === 'study' && phase.length > StudyLength.SHORT;
+    this.isDueForLongStudy =
+      phase.name === 'due-for-study' && phase.kind === 'study' && phase.length > StudyLength.SHORT;
   }
 
   private knownLoopHere(): IdleLoop | undefined {

@@ -175,7 +175,8 @@ export class LivePolicy implements Policy<LivePolicyState> {
   }
 
   private worksAlone(finder: IdleFinder): boolean {
-    for (const other of this.finders) if (other !== finder && this.waker.isAwake(other) && !other.seemsIdle) return false;
+    for (const other of this.finders)
+      if (other !== finder && this.waker.isAwake(other) && !other.seemsIdle) return false;
     return true;
   }
 
