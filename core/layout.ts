@@ -50,16 +50,16 @@ export const PROFILE_AT = 0x10000;
 export const PROFILE_ENTRIES = 1 << 19;
 export const PROFILE_ENTRY_BYTES = 4;
 
-/** The quick interpreter's cache of decoded instructions. */
+/** The quick interpreter's cache of decoded instructions. An instruction is in the entry that its hash gives, or the next. */
 export const DECODED_AT = PROFILE_AT + PROFILE_ENTRIES * PROFILE_ENTRY_BYTES;
-export const DECODED_INDEX_BITS = 15;
+export const DECODED_INDEX_BITS = 14;
 export const DECODED_ENTRY_BYTES = 48;
 
 /** The most RAM for which every offset in linear memory is a positive i32. */
 export const MAX_RAM_BYTES = 1984 << 20;
 
 /** For each page of RAM that holds both code and data, a stretch with no code in it, which stores may reach directly. */
-export const DATA_SPANS_AT = DECODED_AT + (DECODED_ENTRY_BYTES << DECODED_INDEX_BITS);
+export const DATA_SPANS_AT = DECODED_AT + (DECODED_ENTRY_BYTES << DECODED_INDEX_BITS) + PAGE_BYTES;
 export const DATA_SPAN_SHIFT = 2;
 /** Byte offsets of a span's two 16-bit fields, which are offsets in the page. */
 export const DataSpanField = { START: 0, END: 2 } as const;

@@ -1,4 +1,5 @@
 // Decoded instructions in linear memory, for the quick interpreter. The key is the bits, so an entry is never stale.
+
 import { csrByNumber } from '../cpu/csr-table.js';
 import { Mode } from '../cpu/privileged.js';
 import { DATA, IMMEDIATE, Slot } from '../cpu/state.js';
@@ -6,6 +7,7 @@ import { decode } from '../isa/decode.js';
 import type { Operation } from '../isa/instruction.js';
 import { OPERATIONS } from '../isa/table.js';
 import { DECODED_AT, DECODED_ENTRY_BYTES, DECODED_INDEX_BITS, HASH_MULTIPLIER } from '../layout.js';
+import type { Ram } from '../mmu/ram.js';
 import type { Code } from '../wasm/code.js';
 import { i32 } from '../wasm/ops.js';
 import { changesRegime, isTranslatable } from './graph.js';
@@ -42,12 +44,15 @@ export const emitDecodedOffset = (bits: Code): Code =>
     i32.const(DECODED_ENTRY_BYTES),
   );
 
-export function cacheDecoded(view: DataView, bits: number): void {
+/** What had the entry moves on to the next, so that two instructions with one hash do not push each other out. */
+export function cacheDecoded({ view, bytes }: Ram, bits: number): void {
   const instruction = decode(bits);
   const { operation, rd, rs1, rs2, imm } = instruction;
   const { translation, floatRegisters } = operation;
   const at = DECODED_AT + (Math.imul(bits, HASH_MULTIPLIER) >>> (32 - DECODED_INDEX_BITS)) * DECODED_ENTRY_BYTES;
   const leastMode = MODES.find((mode) => isTranslatable(instruction, mode));
+  if (view.getInt32(at + Decoded.BITS, true) !== 0)
+    bytes.copyWithin(at + DECODED_ENTRY_BYTES, at, at + DECODED_ENTRY_BYTES);
   view.setInt32(at + Decoded.BITS, bits, true);
   view.setInt32(at + Decoded.IMMEDIATE, Number(imm), true);
   view.setUint16(at + Decoded.SEEN_BIT, seenBit(bits), true);

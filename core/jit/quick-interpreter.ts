@@ -7,6 +7,7 @@ import type { Operation } from '../isa/instruction.js';
 import {
   BUDGET_AT,
   DECODED_AT,
+  DECODED_ENTRY_BYTES,
   PAGE_BYTES,
   PAGE_OFFSET_MASK,
   PROFILE_AT,
@@ -161,13 +162,17 @@ function fetch(): Code {
 function fetchAndDecode(): Code {
   const bits = local.get(BITS);
   const isWide = i32.eq(i32.and(bits, i32.const(3)), i32.const(3));
+  const holdsAnother = i32.ne(wordOf(Decoded.BITS), bits);
   const seen = PROFILE_AT + ProfileField.SEEN;
   const seenBit = i32.load16_u(local.get(ENTRY), DECODED_AT + Decoded.SEEN_BIT);
   return [
     fetch(),
     local.set(BITS, select(isWide, bits, i32.and(bits, i32.const(0xffff)))),
     local.set(ENTRY, emitDecodedOffset(bits)),
-    rarely(i32.ne(wordOf(Decoded.BITS), bits), [storeSlot(DATA, i64.extend_i32_u(bits)), leave(QuickExit.UNDECODED)]),
+    rarely(holdsAnother, [
+      local.set(ENTRY, i32.add(local.get(ENTRY), i32.const(DECODED_ENTRY_BYTES))),
+      when(holdsAnother, [storeSlot(DATA, i64.extend_i32_u(bits)), leave(QuickExit.UNDECODED)]),
+    ]),
     findProfile,
     handOverIf(i32.and(local.tee(SCRATCH, i32.load16_u(local.get(PROFILE), seen)), i32.const(MAY_BREAK))),
     i32.store16(local.get(PROFILE), i32.or(local.get(SCRATCH), seenBit), seen),

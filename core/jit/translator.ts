@@ -103,7 +103,7 @@ export class Translator {
 
   private decode(bits: number): void {
     const { ram, profile } = this;
-    cacheDecoded(ram.view, bits);
+    cacheDecoded(ram, bits);
     if (this.hasSeenFloats || !decode(bits).operation.floatRegisters) return;
     this.hasSeenFloats = true;
     this.regions.functions.set(QUICK_INTERPRETER, createQuickInterpreter(ram.memory, profile.threshold, true));

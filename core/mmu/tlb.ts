@@ -44,7 +44,8 @@ export class Tlb {
   /** Its bit in the sets that `PageGuards` keeps. */
   readonly bit: number;
   readonly jumps: JumpTable;
-  root = -1;
+  /** NaN until it is used. That makes the field a double from the start, or V8 would recompile all its users later. */
+  root = Number.NaN;
   pmpSignature = '';
   /** The pages of RAM that its entries depend on, and how. */
   tables = new Map<number, TableUse>();
