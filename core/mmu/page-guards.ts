@@ -1,3 +1,4 @@
+import { Pte } from '../cpu/privileged.js';
 import {
   DATA_SPAN_ONLY,
   DATA_SPAN_SHIFT,
@@ -10,7 +11,7 @@ import {
 } from '../layout.js';
 import { PageWriters } from './page-writers.js';
 import type { Ram } from './ram.js';
-import { TableUse } from './table-use.js';
+import { isOnePte, TableUse } from './table-use.js';
 import { Tlb, WRITE_TAG } from './tlb.js';
 
 /**
@@ -86,7 +87,8 @@ export class PageGuards {
   beforeWrite(offset: number, length: number): void {
     for (let at = offset, end = offset + length; at < end; at = (at | PAGE_OFFSET_MASK) + 1) {
       const page = pageAt(at);
-      for (let users = this.tableUsers[page]; users !== 0; users &= users - 1)
+      const setsInvalidPte = isOnePte(offset, length) && !(this.ram.bytes[at] & Pte.V);
+      for (let users = setsInvalidPte ? 0 : this.tableUsers[page]; users !== 0; users &= users - 1)
         this.beforeTableWrite(at, end - at, this.lowestOf(users));
       this.beforeHarmlessWrite(at, end - at);
     }

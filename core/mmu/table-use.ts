@@ -10,6 +10,8 @@ const MOST_SEARCHED_LEAVES = 64;
 /** A store to a guarded page is slow, so a table stops being guarded after this many with no walk between them. */
 const STORES_TOLERATED = 4;
 
+export const isOnePte = (at: number, length: number): boolean => length === PTE_BYTES && at % PTE_BYTES === 0;
+
 interface Leaf {
   /** Where the page-table entry is in linear memory. */
   readonly at: number;
@@ -41,9 +43,10 @@ export class TableUse {
 
   /** Whether to treat a write as a change of one page-table entry, with the rest of the page still in use. */
   toleratesWrite(at: number, length: number): boolean {
-    const isOneEntry = length === PTE_BYTES && at % PTE_BYTES === 0;
     return (
-      isOneEntry && (this.leaves?.length ?? 0) <= MOST_SEARCHED_LEAVES && ++this.storesSinceWalk <= STORES_TOLERATED
+      isOnePte(at, length) &&
+      (this.leaves?.length ?? 0) <= MOST_SEARCHED_LEAVES &&
+      ++this.storesSinceWalk <= STORES_TOLERATED
     );
   }
 
