@@ -37,6 +37,11 @@ export class PackedPages {
     return this.images[page];
   }
 
+  /** For a page that is packed and has no frame. */
+  replace(page: number, image: PageImage): void {
+    this.images[page] = image;
+  }
+
   /** The offset of a frame that holds a packed page until `revoke` is called, or -1 if it cannot have one now. */
   lendFrame(page: number, revoke: () => void): number {
     if (this.borrowers.includes(page) || this.borrowers.length === SPARE_FRAMES) return -1;

@@ -19,6 +19,7 @@ export class Ram {
   readonly packed: PackedPages;
   private readonly imager: PageImager;
   private images: readonly PageImage[] | undefined;
+  private readonly saved = new WeakSet<readonly PageImage[]>();
 
   constructor(readonly size: number) {
     const pages = Math.ceil((RAM_AT + size) / WASM_PAGE_BYTES);
@@ -64,16 +65,19 @@ export class Ram {
     }
     this.dirty.fill(0);
     this.images = images;
+    this.saved.add(images);
     return images;
   }
 
   restore(images: readonly PageImage[]): void {
+    this.packed.reclaimFrames();
     // The rest of a snapshot may hold offsets that another machine located.
-    this.locate(RAM_BASE, this.size);
+    if (!this.saved.has(images)) this.locate(RAM_BASE, this.size);
     for (let page = 0; page < this.pageCount; page++) {
       const image = images[page];
       if (!this.dirty[page] && image === (this.images?.[page] ?? ZERO_PAGE)) continue;
-      this.imager.restore(offsetOfPage(page), image);
+      if (this.packed.has(page)) this.packed.replace(page, image);
+      else this.imager.restore(offsetOfPage(page), image);
     }
     this.dirty.fill(0);
     this.images = images;

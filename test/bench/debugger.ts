@@ -1,19 +1,18 @@
 // How long `reverse-stepi` takes, from gdb's packet to the stub's reply, while 3 harts run `usertests -q`.
+
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
 import { encodePacket, fromHex, PacketParser, toHex } from '../../gdbstub/packets.js';
 import { openCheckout } from '../../grade/checkout/checkout.js';
 import { freePort } from '../../grade/host/free-port.js';
+import { XV6LAB_QEMU } from '../support/emulator-process.js';
+import { median } from './table.js';
 
-const XV6LAB_QEMU = fileURLToPath(new URL('../../bin/xv6lab-qemu.js', import.meta.url));
 const STOPS = 20;
 const RUN_BETWEEN_STOPS_MS = 400;
 const REPEATS = 20;
-
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 async function attach(port, emulator) {
   while (emulator.exitCode === null) {

@@ -1,12 +1,10 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { execa } from 'execa';
 import { freePort } from '../../grade/host/free-port.js';
+import { XV6LAB } from '../grade/class/processes.js';
 import { inScratch, secondsSince } from './shell.js';
 import { medians, printSpeedup } from './table.js';
-
-const XV6LAB = fileURLToPath(new URL('../../bin/xv6lab.js', import.meta.url));
 
 /** Grades a cleaned copy, so that the time includes the whole build. */
 export function timeGrade(checkout, command, args) {

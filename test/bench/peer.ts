@@ -30,8 +30,8 @@ export async function peerUsertests({ checkout, runs, peer }) {
   printRatio('usertests -q, 3 harts: wall time', ours.wall, theirs.wall, 's', peer.name);
 }
 
-/** Changes the kernel's code, as a student's edit would. */
 let edits = 0;
+/** Changes the kernel's code, as a student's edit would. */
 const editKernel = (cwd) => appendFileSync(join(cwd, 'kernel/sysfile.c'), `int edit${++edits}(void) { return 1; }\n`);
 
 /** From a one-line change to mmaptest's verdict: by a new `grade`, and by one that is watching. */

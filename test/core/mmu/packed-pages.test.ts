@@ -51,3 +51,17 @@ it.each([1, 2, 3])('snapshots hold packed pages and lent frames, seed %i', (seed
     expect(stateOf(other)).toEqual(stateOf(twin));
   }
 });
+
+it("going back to one of the machine's own snapshots leaves pages packed", () => {
+  const machine = boot('eager');
+  const stopListening = machine.onOutput.add(() => machine.pause());
+  runFor(machine, 3000);
+  const early = machine.save();
+  runFor(machine, 1e6);
+  stopListening();
+  machine.restore(early);
+  expect(machine.ram.packed.has(FIRST_PAGE + PAGES - 1)).toBe(true);
+  const twin = boot('off');
+  runFor(twin, early.steps);
+  expect(stateOf(machine)).toEqual(stateOf(twin));
+});

@@ -187,6 +187,35 @@ describe('parking', () => {
     expect(machine.harts[1].steps).toBeLessThan(machine.harts[0].steps / 10);
   });
 
+  it('wakes a hart as soon as its lock is free, though it was seen to wait only for another', () => {
+    const kernel = compileGuest(`
+      int guards[20];
+      volatile int held;
+      __attribute__((noinline)) static void take(int *guard) { while (__sync_lock_test_and_set(guard, 1)); }
+      int main(u64 hart) {
+        if (hart == 1) {
+          while (!held);
+          for (int i = 0; i < 20; i++) take(&guards[i]);
+          return 7;
+        }
+        for (int i = 0; i < 20; i++) take(&guards[i]);
+        held = 1;
+        for (int i = 0; i < 20; i++) {
+          for (volatile int j = 0; j < 500000; j++);
+          __sync_lock_release(&guards[i]);
+        }
+        for (;;) held++;
+      }`);
+    const machine = boot(kernel, { harts: 2 });
+    const waitedFor = new Set();
+    while (runFor(machine, 1e5).reason === 'limit' && machine.steps < 1e8) {
+      const waiter = machine.harts[1];
+      if (machine.activityOf(waiter) === 'spinning') waitedFor.add(waiter.x[10]);
+    }
+    expect(machine.run(0)).toEqual({ reason: 'exit', code: 7 });
+    expect(waitedFor.size).toBeGreaterThanOrEqual(20);
+  });
+
   it('shows a deadlock as harts that spin', () => {
     const machine = boot(
       compileGuest(`${LOCKS}
