@@ -1,5 +1,6 @@
 import type { Hart } from '../../cpu/hart.js';
 import { cutTurn, type Idleness, type Policy, type PolicyParts, type Turn } from '../policy.js';
+import { Contention, GRABS } from './contention.js';
 import { IdleFinder, type IdleFinderState, type Probe } from './idle-finder.js';
 import { endPoll, pollAfterInterrupt, pollLessOften } from './polling.js';
 import { TurnLengths, type TurnLengthsState } from './turn-lengths.js';
@@ -18,6 +19,8 @@ type TurnKind =
 
 interface LivePolicyState {
   kind: TurnKind;
+  hasSpun: boolean;
+  contention: ReadonlyMap<number, number>;
   lengths: TurnLengthsState;
   waker: WakerState;
   finders: IdleFinderState[];
@@ -25,8 +28,6 @@ interface LivePolicyState {
 
 /** The most steps that a hart gets to leave its locks, or to serve an interrupt. */
 const STEPS_TO_LEAVE_LOCKS = 2048;
-/** A real core spins a while on a held lock, and kernels that count contention must see it do so. */
-const GRABS_BEFORE_YIELD = 32;
 
 const holdsNoLock = (hart: Hart): boolean => hart.isPreemptible;
 const hasServedInterrupts = (hart: Hart): boolean => hart.isPreemptible && !hart.interruptReady;
@@ -49,8 +50,11 @@ export class LivePolicy implements Policy<LivePolicyState> {
   private readonly finders: readonly IdleFinder[];
   private readonly lengths: TurnLengths;
   private readonly waker: Waker;
+  private readonly contention = new Contention();
   /** Of the current turn. */
   private kind: TurnKind = 'ordinary';
+  /** The current turn has had its extra grabs of a busy lock. */
+  private hasSpun = false;
 
   constructor(
     private readonly parts: PolicyParts,
@@ -76,6 +80,7 @@ export class LivePolicy implements Policy<LivePolicyState> {
     const stepsPerTick = this.parts.stepsPerTick * (isLone ? 1 : awake);
     const { now, nextAlarm } = clock;
     const length = Math.max(1, Math.min(wanted, (nextAlarm - now) * stepsPerTick));
+    this.hasSpun = false;
     const grabsLeft = this.grabsFor(finders[hart], length);
     return { hart, stepsPerTick, length, used: 0, grabsLeft, endsAt: now + length / stepsPerTick, isCut: false };
   }
@@ -97,6 +102,12 @@ export class LivePolicy implements Policy<LivePolicyState> {
   tryToEnd(turn: Turn): boolean {
     const finder = this.finders[turn.hart];
     if (!turn.isCut && turn.used < turn.length && !earlyEndOf(this.kind)?.(finder.hart)) return false;
+    if (this.shouldSpinOn(turn, finder)) {
+      this.hasSpun = true;
+      turn.isCut = false;
+      turn.grabsLeft = GRABS.atBusyLock;
+      return false;
+    }
     if (this.shouldLeaveLocks(turn, finder)) {
       this.kind = 'leave-locks';
       turn.length += STEPS_TO_LEAVE_LOCKS;
@@ -124,11 +135,21 @@ export class LivePolicy implements Policy<LivePolicyState> {
 
   save(): LivePolicyState {
     const finders = this.finders.map((finder) => finder.save());
-    return { kind: this.kind, lengths: this.lengths.save(), waker: structuredClone(this.waker.state), finders };
+    const { kind, hasSpun, contention, lengths, waker } = this;
+    return {
+      kind,
+      hasSpun,
+      contention: contention.save(),
+      lengths: lengths.save(),
+      waker: structuredClone(waker.state),
+      finders,
+    };
   }
 
-  restore({ kind, lengths, waker, finders }: LivePolicyState): void {
+  restore({ kind, hasSpun, contention, lengths, waker, finders }: LivePolicyState): void {
     this.kind = kind;
+    this.hasSpun = hasSpun;
+    this.contention.restore(contention);
     this.lengths.restore(lengths);
     this.waker.state = structuredClone(waker);
     for (const [id, state] of finders.entries()) this.finders[id].restore(state);
@@ -165,7 +186,12 @@ export class LivePolicy implements Policy<LivePolicyState> {
   private grabsFor(finder: IdleFinder, length: number): number {
     // A study runs on at a held lock, or a deadlock would never be seen to be one.
     if (isInterpreted(this.kind)) return length + 1;
-    return finder.seemsIdle ? 1 : GRABS_BEFORE_YIELD;
+    return finder.seemsIdle ? GRABS.idle : GRABS.first;
+  }
+
+  private shouldSpinOn(turn: Turn, finder: IdleFinder): boolean {
+    if (turn.grabsLeft !== 0 || turn.used >= turn.length || this.hasSpun || finder.seemsIdle) return false;
+    return this.contention.noteWait(finder.hart.platform.mmu.lastStoreAt);
   }
 
   /** A hart that is alone or idle races with nobody, and stopping it inside a lock would only hold up the others. */

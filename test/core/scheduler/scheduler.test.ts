@@ -53,18 +53,33 @@ describe('turns', () => {
   });
 
   it.each(['off', 'quick', 'eager'])(
-    'let a hart spin a while on a held lock, for kernels that count contention (%s)',
+    'let a hart spin briefly on a lock that it seldom meets, and longer on a busy one (%s)',
     (translation) => {
-      const kernel = compileGuest(`
-      int guard = 1;
-      volatile int failures;
-      int main(u64 hart) {
-        if (hart == 0) while (__sync_lock_test_and_set(&guard, 1)) failures++;
-        while (!failures);
-        return failures;
-      }`);
-      // The grab that ends the turn is not counted yet.
-      expect(runFor(boot(kernel, { harts: 2, translation }), 1e6)).toEqual({ reason: 'exit', code: 31 });
+      const failuresInRound = (round) => {
+        const kernel = compileGuest(`
+        int guard;
+        volatile int failures, round;
+        int main(u64 hart) {
+          for (int i = 1; ; i++) {
+            if (hart == 0) {
+              while (round != i);
+              while (__sync_lock_test_and_set(&guard, 1)) failures++;
+              if (i == ${round}) return failures;
+              __sync_lock_release(&guard);
+              round = -i;
+            } else {
+              failures = 0;
+              guard = 1;
+              round = i;
+              while (!failures);
+              __sync_lock_release(&guard);
+              while (round != -i);
+            }
+          }
+        }`);
+        return runFor(boot(kernel, { harts: 2, translation }), 1e7).code;
+      };
+      expect([1, 8, 9].map(failuresInRound)).toEqual([2, 2, 32]);
     },
   );
 
