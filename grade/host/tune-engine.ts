@@ -14,12 +14,16 @@ const COMMON_FLAGS = [
   '--no-parallel-scavenge',
 ];
 
+/** Where V8 has its quick optimiser, the slow one can wait. */
+const WITH_MAGLEV = [...COMMON_FLAGS, '--invocation-count-for-turbofan=30000'];
+
 /** By V8's major version. Flags come and go between releases, so versions that were not measured keep their defaults. */
 const FLAGS: Record<string, string[] | undefined> = {
   // Node 20. The larger budget keeps the optimiser away from JavaScript that runs only now and then.
   11: [...COMMON_FLAGS, '--interrupt-budget=250000'],
-  // Node 24.
-  13: [...COMMON_FLAGS, '--invocation-count-for-turbofan=30000'],
+  // Node 24 and 26.
+  13: WITH_MAGLEV,
+  14: WITH_MAGLEV,
 };
 
 /** Sets V8 up for emulation. It affects the whole process, so only our own commands call it, and not the API. */
