@@ -8,7 +8,7 @@ import { freePort } from '../../grade/host/free-port.js';
 import { QEMU, XV6LAB_QEMU } from '../support/emulator-process.js';
 import { COMPUTE_PARTS, measureCompute } from './compute.js';
 import { atShell } from './shell.js';
-import { median, medians, printRatio, printSpeedup } from './table.js';
+import { medians, printRatio, printSpeedup } from './table.js';
 
 const usertestsOn =
   (command, checkout, options = {}) =>
@@ -23,16 +23,15 @@ export async function usertests({ checkout, runs }) {
 }
 
 export async function harts({ checkout, runs }) {
-  const ourRuns = [1, 3, 8].map((count) => usertestsOn(XV6LAB_QEMU, checkout, { harts: count }));
-  const [one, three, eight] = await medians(runs, ...ourRuns);
+  const [one, eight] = await medians(runs, ...[1, 8].map((harts) => usertestsOn(XV6LAB_QEMU, checkout, { harts })));
   printRatio('usertests -q, 8 harts', eight.wall, one.wall, 's', '1 hart');
-  // One run of each finds QEMU's better setting, and only that one is run again.
-  const settings = [1, 2].map((count) => usertestsOn(QEMU, checkout, { harts: count }));
-  const trials = await medians(1, ...settings);
-  const best = trials[0].wall <= trials[1].wall ? 0 : 1;
-  const walls = [trials[best].wall];
-  while (walls.length < runs) walls.push((await settings[best]()).wall);
-  printSpeedup(`usertests -q, 3 harts against QEMU's best (${best + 1})`, three.wall, median(walls));
+}
+
+/** QEMU is faster with no more harts than the host has cores. */
+export async function fewerHarts({ checkout, runs }) {
+  const qemuRuns = [1, 2].map((harts) => usertestsOn(QEMU, checkout, { harts }));
+  const [ours, one, two] = await medians(runs, usertestsOn(XV6LAB_QEMU, checkout), ...qemuRuns);
+  printSpeedup("usertests -q, 3 harts against QEMU's better of 1 and 2", ours.wall, Math.min(one.wall, two.wall));
 }
 
 export async function boot({ checkout, runs }) {

@@ -10,8 +10,8 @@ export async function terminal({ checkout, runs }) {
   printRatio('usertests -q in the Ink view', view, plain, 's', '--plain');
 }
 
-export async function reverse({ checkout }) {
-  const { medianMs, worstMs, historyMiB } = await measureReverseStep(checkout);
+export async function reverse({ checkout, runs }) {
+  const [{ medianMs, worstMs, historyMiB }] = await medians(runs, () => measureReverseStep(checkout));
   printFigure('reverse-stepi at 20 places: median', medianMs, 'ms');
   printFigure('reverse-stepi at 20 places: worst', worstMs, 'ms');
   printFigure('history at the last of them', historyMiB, 'MiB');

@@ -6,7 +6,7 @@ import { join, resolve } from 'node:path';
 import { Command, Option } from 'commander';
 import { classPage, redisMemory } from './class-page.js';
 import { cliffs } from './cliffs.js';
-import { boot, breakpoint, compute, harts, idle, longRun, usertests } from './emulator.js';
+import { boot, breakpoint, compute, fewerHarts, harts, idle, longRun, usertests } from './emulator.js';
 import { explain } from './explain.js';
 import { coordinator, deep, reverse, terminal, throughput } from './features.js';
 import { grade } from './grading.js';
@@ -22,6 +22,7 @@ const PARTS = {
   compute,
   cliffs,
   harts,
+  'fewer-harts': fewerHarts,
   'long-run': longRun,
   breakpoint,
   terminal,
