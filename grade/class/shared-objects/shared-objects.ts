@@ -27,6 +27,9 @@ const OLDEST_GCC = 12;
 /** A dry run does not show what these do to a command. */
 const HIDDEN_SETTING = /^[^#\r\n]*\b(export|SHELL|PATH)\b/m;
 
+/** `compiler` is the first line of its `--version`. */
+export const canShareWith = (compiler: string): boolean => Number(/\) (\d+)\./.exec(compiler)?.[1]) >= OLDEST_GCC;
+
 const scriptOf = (commands: CompileCommand[]): string => commands.map(({ line }) => line).join(' && ');
 
 function bundlesOf(sources: Tree, commands: CompileCommand[]): Bundle[] {
@@ -65,7 +68,7 @@ export class SharedObjects {
   async objectsFor(sources: Tree, dryRun: string, compiler: string): Promise<Tree> {
     const objects: Tree = new Map();
     const makefile = sources.get('Makefile')?.bytes.toString('latin1') ?? '';
-    if (!(Number(/\) (\d+)\./.exec(compiler)?.[1]) >= OLDEST_GCC) || HIDDEN_SETTING.test(makefile)) return objects;
+    if (!canShareWith(compiler) || HIDDEN_SETTING.test(makefile)) return objects;
     const commands = compileCommandsIn(dryRun).sort((a, b) => (a.source < b.source ? -1 : 1));
     for (const bundle of bundlesOf(sources, commands.slice(0, MOST_PROGRAMS))) {
       const compiled = await this.objectsOf(bundle, compiler);

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { beforeEach, expect, test, vi } from 'vitest';
+import { beforeEach, expect, it, vi } from 'vitest';
 import { buildCheckout } from '../../../grade/checkout/build.js';
 import { openCheckout } from '../../../grade/checkout/checkout.js';
 import { onlyWritesListings } from '../../../grade/checkout/makefile-facts.js';
@@ -8,7 +8,7 @@ import { checkBuildTools } from '../../../grade/class/sandbox/check-build-tools.
 import { confinedRunner } from '../../../grade/class/sandbox/confined-runner.js';
 import { runConfined } from '../../../grade/class/sandbox/run-confined.js';
 import { compileCommandsIn } from '../../../grade/class/shared-objects/compile-commands.js';
-import { SharedObjects } from '../../../grade/class/shared-objects/shared-objects.js';
+import { canShareWith, SharedObjects } from '../../../grade/class/shared-objects/shared-objects.js';
 import { writeTree } from '../../../grade/class/source/tree.js';
 import { crossCompiler } from '../../support/cross-compiler.js';
 import { folderWith } from '../support.js';
@@ -18,6 +18,7 @@ vi.mock('../../../grade/class/sandbox/run-confined.js', { spy: true });
 
 const GCC = basename(crossCompiler());
 const compiler = await checkBuildTools(true);
+const test = it.runIf(canShareWith(compiler));
 
 const MAKEFILE = `CC = ${GCC}
 LD = ${GCC.replace(/gcc$/, 'ld')}
