@@ -40,6 +40,9 @@ function rulesBehind(symptom: Explanation, panic: string | undefined): Rule[] {
   return waitsForLog(symptom) ? ['transaction-left-open', 'no-transaction', 'lock-taken-twice', 'lock-order'] : [];
 }
 
+const isSameLine = ({ finding: a }: Clue, { finding: b }: Clue): boolean =>
+  a.location?.line !== undefined && a.location.file === b.location?.file && a.location.line === b.location?.line;
+
 export const reportsLeak = (line: string | undefined): boolean => LEAK_REPORT.test(line ?? '');
 
 /** The kernel entry in which the symptom showed, if it is still in progress. */
@@ -72,7 +75,9 @@ export function findCause(
     .filter(({ foundAt }) => foundAt <= until)
     .sort((a, b) => Number(a.isVague) - Number(b.isVague) || a.foundAt - b.foundAt);
   // One corruption brings on others, so the first of the whole run stands for them all.
-  if (first && !first.isVague) return corruptions.includes(first) ? corruptions[0] : first;
+  if (first && corruptions.includes(first)) return corruptions[0];
+  // A line that uses a freed page, say, may do its harm before an "OK", and a program meet that only afterwards.
+  if (first && !first.isVague) return corruptions.find((clue) => isSameLine(clue, first)) ?? first;
 
   // Slowness is no sign of corruption.
   if (symptom?.kind === 'timeout') return undefined;

@@ -142,7 +142,7 @@ export function formatExplanation(explanation: Explanation): string {
   const { cause, kind, history, threads } = explanation;
   const others = otherFindings(explanation);
   const more = others.length > FINDINGS_SHOWN ? [`  and ${others.length - FINDINGS_SHOWN} more`] : [];
-  const title = `Also broken, ${cause ? 'though not the cause' : 'perhaps with no effect here'}:`;
+  const title = 'Also broken, perhaps with no effect here:';
   const findings =
     others.length > 0 ? [[title, ...indent(others.slice(0, FINDINGS_SHOWN).map(formatFinding)), ...more]] : [];
   const shown = [leadLines(explanation)];

@@ -93,6 +93,10 @@ export class AddressSpaces {
         mapping.unmap(entry);
         this.audit.check(mapping, entry);
       }
+      for (const other of this.of(entry)?.live ?? []) {
+        if (!hit.includes(other) && entry.written.some((at) => other.record?.contains(at)))
+          this.audit.check(other, entry);
+      }
     }
   }
 

@@ -79,7 +79,8 @@ export class Blame {
     if (facts.length === 0 && sources.some((source) => source.kind === 'read')) {
       return ['It depends on a word that is in no variable, such as a page-table entry.'];
     }
-    return facts.length > 0 ? facts : [`It compares ${formatNumber(first)} with ${formatNumber(second)}.`];
+    const isWorthShowing = facts.length === 0 || (first !== 0 && second !== 0);
+    return isWorthShowing ? [`It compares ${formatNumber(first)} with ${formatNumber(second)}.`, ...facts] : facts;
   }
 
   lostInFork(mapping: Mapping): Mistake | undefined {
@@ -102,6 +103,19 @@ export class Blame {
       mend: "In fork, copy each of the parent's mappings to the child, and call filedup on its file.",
       details: [...unseen, ...(decision ? this.describeDecision(decision) : [])],
     };
+  }
+
+  /** A wrong value among the sources that munmap has put into a record. One that munmap only left may be by design. */
+  flawBehind(entry: KernelEntry, sources: readonly Source[]): Mistake | undefined {
+    for (const read of sources) {
+      if (read.kind !== 'read' || read.write?.entry.name !== 'munmap' || read.write.entry === entry) continue;
+      const audit = this.spaces.of(entry)?.mappings.findLast(({ record }) => record?.contains(read.address))?.audit;
+      const field = this.observer.placesAround(read.address).at(-1);
+      const role = field && roleOf(field);
+      const flaw = role && (audit?.flaws.get(role) ?? audit?.unreleased);
+      if (flaw) return { ...flaw, details: [`${this.text.line(read.pc)} then reads it, during ${nameEntry(entry)}.`] };
+    }
+    return undefined;
   }
 
   /** Why a value was read from the record of a mapping whose file munmap has closed, if it was. */
@@ -172,12 +186,12 @@ export class Blame {
     };
   }
 
-  /** Why an entry did not call one of some functions: it has no such call, or a test led round it. */
+  /** Why an entry did not call one of some functions: it has no such call, a test led round it, or a field misled the test. */
   skipped(
     entry: KernelEntry,
     mapping: Mapping,
     callees: readonly string[],
-  ): Pick<Mistake, 'stack' | 'details' | 'step'> {
+  ): Pick<Mistake, 'stack' | 'details' | 'step'> | Mistake {
     const { observer, text } = this;
     const handlers = this.handlersOf(entry);
     const owners = observer.code.reachableFrom(handlers);
@@ -210,7 +224,7 @@ export class Blame {
     const site = `The call at ${text.line(sites[0].address)} was not made for it`;
     if (!guard) return { stack: [sites[0].address], details: [`${site}.`] };
     const details = [`${site}; this is the nearest test before that call.`, ...this.describeDecision(guard)];
-    return { stack: [guard.pc], details, step: guard.step };
+    return this.flawBehind(entry, guard.sources) ?? { stack: [guard.pc], details, step: guard.step };
   }
 
   /** A readi or writei whose buffer is not where its flag says, or is no longer mapped. */
@@ -255,6 +269,15 @@ export class Blame {
         'failed-call',
         problem,
         'Pass 1 as the second argument, or pass the physical address of the page.',
+      );
+    }
+    if (!isUser && !isInRam) {
+      const problem = `${fails}: there is no memory at ${hexAddress(buffer)}.`;
+      return this.ofTransfer(
+        transfer,
+        'failed-call',
+        problem,
+        "Pass the page's physical address: the one from kalloc, or PTE2PA of its entry.",
       );
     }
     const stop = buffer + Math.max(result ?? 0, 0);
@@ -319,23 +342,31 @@ export class Blame {
       mend = `${transfer.call.name} works at the file's own position, which has nothing to do with the mapping. Call ${transfer.name} with the page's offset.`;
     } else if (ignoresCut) {
       mend = `munmap has removed ${cut} bytes from the start of the mapping. When it moves the start, it must move a file offset too, and this call must add that offset.`;
-    } else if (
-      transfer.name === 'writei' &&
-      mapping.isLiveAt(address + transfer.offset - right) &&
-      transfer.offset > right
-    ) {
+    } else if (entry.transfers.some(({ buffer, step }) => buffer === transfer.buffer && step < transfer.step)) {
       mend = `Move the address and the offset on together. ${mend}`;
     } else if (pageOf(transfer.offset) === pageOf(right))
       mend = 'Round the address down with PGROUNDDOWN before working out the offset.';
+    const maker =
+      transfer.call?.name === transfer.name ? text.makerOf('The offset', transfer.call, Argument.OFFSET) : [];
     const problem = `uses offset ${formatNumber(transfer.offset)}, but ${hexAddress(address)} belongs at offset ${right} of the file.`;
-    return this.ofTransfer(transfer, 'wrong-offset', problem, mend, details(Argument.OFFSET));
+    return this.ofTransfer(transfer, 'wrong-offset', problem, mend, [...maker, ...details(Argument.OFFSET)]);
   }
 
   /** A readi or writei that stops too soon or goes too far. */
   wrongLength(entry: KernelEntry, mapping: Mapping, transfer: Transfer, problem: string, mend: string): Mistake {
     const { call } = transfer;
-    const sources = call?.sources[call.name === transfer.name ? Argument.LENGTH : 2] ?? [];
-    const details = this.text.sources(sources).map((fact) => `The length comes from this: ${fact}.`);
+    const index = call?.name === transfer.name ? Argument.LENGTH : 2;
+    const sources = call?.sources[index] ?? [];
+    // A helper that moves the bytes in pieces has its length from its caller.
+    const outer = entry.calls.findLast(
+      (it) => call && it.name && it.depth < call.depth && it.step < call.step && it.values[0] === mapping.file,
+    );
+    const details = [
+      ...(outer
+        ? [`It is made for ${this.text.call(outer)} at ${this.text.line(outer.pc)}.`]
+        : this.text.makerOf('The length', call, index)),
+      ...this.text.sources(sources).map((fact) => `The length comes from this: ${fact}.`),
+    ];
     return (
       this.fields.suspect(entry, mapping, sources) ?? this.ofTransfer(transfer, 'wrong-length', problem, mend, details)
     );

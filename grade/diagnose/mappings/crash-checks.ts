@@ -5,7 +5,7 @@ import { hexAddress } from '../explanation-text.js';
 import { nameEntry } from '../replay/code-text.js';
 import { isLibrary } from '../replay/course-kernel.js';
 import type { Mistake } from '../replay/evidence.js';
-import type { Call, KernelEntry, Stack } from '../replay/kernel-entry.js';
+import { type Call, type KernelEntry, type Source, type Stack, withPointers } from '../replay/kernel-entry.js';
 import { argumentIn, pageOf } from '../replay/kernel-observer.js';
 import { leafAt, leavesOf, PERMISSIONS } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
@@ -65,11 +65,15 @@ export class CrashChecks {
         fields.suspect(entry, mapping, focus));
     const earlier = blame.staleRecord(entry, focus) ?? inRecord;
     if (earlier) return earlier;
+    const cleared = this.clearedTooSoon(entry, focus) ?? this.closedTooSoon(entry, mapping);
+    if (cleared) return cleared;
     const transfer = entry.transfers.at(-1);
     if (transfer && transfer.result === undefined && message === undefined)
       return blame.failedTransfer(entry, mapping, transfer);
     const decision = blame.lastDecision(entry, mapping);
-    const isGuarded = decision !== undefined && decision === entry.decisions.at(-1);
+    const last = entry.decisions.at(-1);
+    const endsSearch = last?.sources.some((it) => it.kind === 'read' && this.context.records.isInRecord(it.address));
+    const isGuarded = decision !== undefined && (decision === last || endsSearch);
     if (call?.name === 'panic' && mapping && isGuarded && this.isSound(entry, mapping)) {
       return refusals.refused(entry, mapping, `the kernel panics in ${entry.exit ? 'exit' : nameEntry(entry)}`);
     }
@@ -106,6 +110,47 @@ export class CrashChecks {
       write,
       `reaches ${hexAddress(absent)}, where no page is mapped. Bringing it in locks the same inode again.`,
     );
+  }
+
+  /** A null pointer in a record, which the same munmap or exit has just cleared. */
+  private clearedTooSoon(entry: KernelEntry, focus: readonly Source[]): Mistake | undefined {
+    const { observer, records, evidence } = this.context;
+    if (!entry.exit && entry.name !== 'munmap') return undefined;
+    for (const read of withPointers(focus)) {
+      if (read.kind !== 'read' || read.value !== 0 || read.write?.entry !== entry || !records.isInRecord(read.address))
+        continue;
+      const field = observer.placesAround(read.address).at(-1);
+      if (!field?.pointsTo) continue;
+      return {
+        rule: 'wrong-field',
+        stack: [read.write.pc],
+        step: read.write.step,
+        summary: `${printable(field.name)} is cleared here, but ${evidence.text.line(read.pc)} still uses it.`,
+        mend: 'Clear a record only after its last use, and do not come back to one that has been cleared.',
+      };
+    }
+    return undefined;
+  }
+
+  /** A munmap or exit that gives up the file's last reference, and then locks, reads or writes its inode. */
+  private closedTooSoon(entry: KernelEntry, mapping: Mapping | undefined): Mistake | undefined {
+    const { observer, evidence } = this.context;
+    const use = entry.openCalls.at(-1);
+    const close = entry.calls.findLast(({ name, values }) => name === 'fileclose' && values[0] === mapping?.file);
+    if (
+      !close ||
+      !use ||
+      !/^(ilock|writei|filewrite)$/.test(use.name) ||
+      observer.fieldOf('file', close.values[0], 'ref') > 0
+    )
+      return undefined;
+    return {
+      rule: 'file-closed-while-mapped',
+      stack: [close.pc],
+      step: close.step,
+      summary: `the file is closed here, but ${use.name} at ${evidence.text.line(use.pc)} still needs it.`,
+      mend: 'Write the pages back first, and close the file afterwards.',
+    };
   }
 
   /** A loop that makes the same call again and again. */
@@ -259,7 +304,9 @@ export class CrashChecks {
     if (start % PAGE_BYTES !== 0)
       mend =
         'Round the address down with PGROUNDDOWN. From the middle of a page, PGSIZE bytes reach into the next one.';
-    else if (entry.name === 'fork' && root === entry.root)
+    else if (entry.event.kind === 'fault' && pageOf(Number(entry.event.address)) !== leaf.virtual) {
+      mend = `Map just the page that faulted, ${hexAddress(pageOf(Number(entry.event.address)))}.`;
+    } else if (entry.name === 'fork' && root === entry.root)
       mend = "This is the parent's page table. Map into the child's.";
     return {
       rule: 'wrong-page',

@@ -263,7 +263,9 @@ export class FaultChecks {
     const needed = Pte.V | Pte.U | (prot << 1) | (prot & Prot.WRITE ? Pte.R : 0);
     const missing = needed & ~leaf.flags;
     const isCopied = readsRecord(sources, mapping?.record) || !mapping?.record;
-    const isUnshifted = isCopied && (leaf.flags & (Pte.V | PERMISSIONS)) === (prot | Pte.V);
+    const given = writer?.call?.values[4];
+    const isUnshifted =
+      isCopied && (leaf.flags & (Pte.V | PERMISSIONS)) === (prot | Pte.V) && ((given ?? prot) & prot) === prot;
     // Bits that are not computed from prot are chosen by testing it.
     const test = mapping && !isCopied && writer?.entry ? blame.guardOf(writer.entry, mapping, writer.step) : undefined;
     const problem = missing ? `lacks ${nameFlags(missing)}` : `has ${nameFlags(leaf.flags & ~needed)}`;
@@ -279,7 +281,9 @@ export class FaultChecks {
         ? 'PROT_ bits are not PTE_ bits. Turn PROT_READ into PTE_R and PROT_WRITE into PTE_W, and add PTE_U.'
         : `Work the permissions out from the mapping's prot. This page needs ${nameFlags(needed)}.`,
       details: [
-        ...evidence.text.sources(sources).map((fact) => `They come from this: ${fact}.`),
+        ...evidence.text
+          .sources(sources.filter(({ kind }) => kind === 'read'))
+          .map((fact) => `They come from this: ${fact}.`),
         ...(test ? [`The last test of prot before that is at ${evidence.text.line(test.pc)}.`] : []),
       ],
       isVague: !writer,

@@ -5,7 +5,7 @@ import { PAGE_BYTES } from '../../../core/layout.js';
 import { printable } from '../../host/one-line.js';
 import { hexAddress } from '../explanation-text.js';
 import { type CodeText, nameEntry } from '../replay/code-text.js';
-import { MapFlag } from '../replay/course-kernel.js';
+import { MapFlag, Prot } from '../replay/course-kernel.js';
 import type { DataFlow } from '../replay/data-flow.js';
 import type { Mistake } from '../replay/evidence.js';
 import type { KernelEntry, Read, Source, Write } from '../replay/kernel-entry.js';
@@ -143,7 +143,9 @@ export class FieldChecks {
   }
 
   firstWriteOf(entry: KernelEntry, record: Place | undefined): Write | undefined {
-    const writes = entry.written.filter((at) => record?.contains(at)).map((at) => this.flow.lastWriteAt(at));
+    const writes = entry.written
+      .filter((at) => record?.fields.some((field) => field.contains(at) && roleOf(field)))
+      .map((at) => this.flow.lastWriteAt(at));
     return writes.find((write) => write?.entry === entry && !write.isFill);
   }
 
@@ -166,10 +168,35 @@ export class FieldChecks {
         'The arguments are counted from 0: addr, length, prot, flags, fd, offset.',
       );
     }
-    if (role === 'flags' && !source && value !== mmap.argument(index) && value <= MapFlag.PRIVATE) {
+    // A solution may keep 0 for MAP_PRIVATE, or the page's PTE_ bits for prot.
+    if (
+      role === 'flags' &&
+      value <= (MapFlag.SHARED | MapFlag.PRIVATE) &&
+      (value === MapFlag.SHARED) !== mapping.isShared
+    ) {
       const given = mapping.isShared ? 'MAP_SHARED' : 'MAP_PRIVATE';
-      if (mapping.isShared || value !== 0)
-        return blame(`though mmap is given ${given}`, "Keep mmap's argument 3, the flags, in it.");
+      return blame(`though mmap is given ${given}`, "Keep mmap's argument 3, the flags, in it.");
+    }
+    if (
+      role === 'prot' &&
+      value !== mapping.prot &&
+      ![mapping.prot, mapping.prot | Prot.READ].includes((value >> 1) & 7)
+    ) {
+      return blame(
+        `though the prot of ${nameEntry(mmap)} is ${mapping.prot}`,
+        "Keep mmap's argument 2, the prot, in it.",
+      );
+    }
+    if (
+      role === 'file' &&
+      field.pointsTo === 'file' &&
+      this.observer.fieldOf('file', value, 'ip') !== mapping.inode &&
+      value !== mapping.file
+    ) {
+      return blame(
+        `but descriptor ${mmap.argument(4)} is ${this.text.value(mapping.file)}`,
+        "Keep the file of mmap's argument 4, the descriptor, in it.",
+      );
     }
     if (role !== 'address' || holds(mapping, value) || value === start / PAGE_BYTES) return undefined;
     if (size === 4 && value === (start | 0)) {

@@ -1,4 +1,5 @@
 // Checks what mmap returned, and that it read nothing in yet.
+import { PAGE_BYTES } from '../../../core/layout.js';
 import { hexAddress } from '../explanation-text.js';
 import { nameEntry } from '../replay/code-text.js';
 import { MapFlag, Prot } from '../replay/course-kernel.js';
@@ -24,6 +25,9 @@ export function checkMmaps(context: MappingContext): void {
   spaces.onMmap.add((mmap, mapping) => {
     const filled = mapping && filledMany(context, mapping);
     filledAll ??= filled;
+    // A record that is written over may have looked free because a field of it was never set.
+    const old = spaces.of(mmap)?.live.find(({ record }) => record && record.address === mapping?.record?.address);
+    if (old?.audit?.released) old.audit.released = fields.suspect(mmap, old) ?? old.audit.released;
     if (mapping?.audit) mapping.audit.duplicated = filled;
     if (filled) evidence.deviated(() => filled);
     else if (filledAll && mapping && !mapping.record) evidence.deviated(() => filledAll);
@@ -108,6 +112,7 @@ function badAddress(
   let problem: string;
   if (start < 0 || start >= 2 ** 38) problem = 'which is not within user memory';
   else if (end > USER_END) problem = `so the mapping reaches the trap frame, at ${hexAddress(USER_END)}`;
+  else if (start % PAGE_BYTES !== 0) problem = 'which is not the start of a page';
   else if (other) problem = `which overlaps the mapping at ${hexAddress(other.start)}`;
   else if (
     !isEager &&
@@ -132,7 +137,7 @@ function badAddress(
     summary: `${nameEntry(mmap)} returns ${hexAddress(BigInt.asUintN(64, BigInt(start)))}, ${problem}.`,
     mend: isOther
       ? `Return the address that mmap chose, ${hexAddress(chosen.value)}${isCut ? ', as a uint64: an int holds only half of it' : ''}.`
-      : `Choose a range below TRAPFRAME that neither the program nor any other mapping uses.${stuck ? ` The address comes from ${stuck}, which mmap does not move on.` : ''}`,
+      : `Choose a range of whole pages below TRAPFRAME that neither the program nor any other mapping uses.${stuck ? ` The address comes from ${stuck}, which mmap does not move on.` : ''}`,
     details: [...facts.map((fact) => `The address comes from this: ${fact}.`), ...records.show(mapping)],
   };
 }

@@ -82,7 +82,9 @@ export class RecordAudit {
       const was = before?.values.get(role);
       if (entry.name === 'fork' && was !== undefined && was !== value && write?.entry === entry && !write.isFill) {
         const mistake = this.miscopied(field, write, was);
-        if (role !== 'file' || value === 0) audit.miscopied.set(fieldName(place), mistake);
+        // A child may have a struct file of its own, for the same inode.
+        const isSameFile = role === 'file' && this.observer.fieldOf('file', value, 'ip') === mapping.inode;
+        if (!isSameFile) audit.miscopied.set(fieldName(place), mistake);
         audit.flaws.set(role, mistake);
         continue;
       }
@@ -178,7 +180,7 @@ export class RecordAudit {
       stack: [write.pc],
       step: write.step,
       summary: `in ${nameEntry(munmap)}, ${printable(place.name)} is set to 0, but ${hexAddress(start)} to ${hexAddress(end)} is still mapped.`,
-      mend: 'Release the record only when the last of its pages has been unmapped.',
+      mend: "Release a mapping's record only when the last of its own pages has been unmapped.",
     };
   }
 
@@ -199,7 +201,8 @@ export class RecordAudit {
     const left = isLengthLeft
       ? ` Its ${fieldName(length.place)} is ${this.text.value(length.value)}, and should have come down to 0.`
       : '';
-    const place = closing ?? (isLengthLeft && length.write?.entry === munmap ? length.write : test);
+    const change = [length, ...fields].find((field) => field?.write?.entry === munmap)?.write;
+    const place = closing ?? (isLengthLeft ? (change ?? test) : test);
     if (!place) return undefined;
     const mark = marks.find(({ role }) => role === 'inUse');
     return {

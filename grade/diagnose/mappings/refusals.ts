@@ -32,7 +32,11 @@ export class Refusals {
   /** For a request that was sound, and that the kernel turned down. `refusal` says what it did. */
   refused(entry: KernelEntry, mapping: Mapping | undefined, refusal: string): Mistake {
     const { blame, records, fields } = this;
-    const decision = blame.lastDecision(entry, mapping);
+    const isUnseen =
+      mapping?.record &&
+      !readsRecord(entry.reads, mapping.record) &&
+      entry.reads.some(({ address }) => records.isInRecord(address));
+    const decision = blame.lastDecision(entry, isUnseen ? undefined : mapping);
     const inRecord =
       mapping &&
       (blame.lostInFork(mapping) ??
@@ -42,8 +46,13 @@ export class Refusals {
         blame.otherProt(entry, mapping) ??
         this.unreserved(entry, mapping, decision) ??
         this.wrongAddress(entry) ??
+        this.lengthForAddress(entry, mapping) ??
         this.unlinked(entry, mapping));
-    const known = inRecord ?? this.wrongResult(entry) ?? this.killedAfterWork(entry, decision);
+    const known =
+      inRecord ??
+      blame.flawBehind(entry, decision?.sources ?? []) ??
+      this.wrongResult(entry) ??
+      this.killedAfterWork(entry, decision);
     if (known) return known;
     const tested = entry.transfers.find(({ call }) =>
       decision?.sources.some((it) => it.kind === 'result' && it.call === call),
@@ -57,10 +66,6 @@ export class Refusals {
     const isShortRead = tested?.name === 'readi' && (tested.result ?? 0) < tested.length;
     const isMapped =
       entry.name === 'fault' && entry.calls.some(({ name, result }) => name === 'mappages' && result === 0);
-    const isUnseen =
-      mapping?.record &&
-      !readsRecord(entry.reads, mapping.record) &&
-      entry.reads.some(({ address }) => records.isInRecord(address));
     const verdict = this.verdictAround(entry, decision);
     let mend = 'The request is sound, so check this condition and the values that it uses.';
     if (isShortRead) {
@@ -214,6 +219,28 @@ export class Refusals {
       mend: `Link the record into the ${inherited ? "child's" : "process's"} list of mappings.`,
       details: this.text.sources(pointers.slice(-1)).map((fact) => `The search ends with this: ${fact}.`),
     };
+  }
+
+  /** A munmap that searches the mappings for its length. */
+  private lengthForAddress(entry: KernelEntry, { record }: Mapping): Mistake | undefined {
+    const tests = entry.decisions.filter(({ sources }) => readsRecord(sources, record));
+    const uses = (index: number): boolean =>
+      tests.some(({ sources }) => sources.some((it) => it.kind === 'argument' && it.index === index));
+    if (entry.name !== 'munmap' || uses(0) || !uses(1)) return undefined;
+    const [address, length] = [entry.argument(0), entry.argument(1)];
+    const call = entry.calls.find(
+      ({ name, values }) =>
+        name && !isLibrary(name) && values.some((it, i) => it === length && values[i + 1] === address),
+    );
+    return (
+      call && {
+        rule: 'wrong-address',
+        stack: [call.pc],
+        step: call.step,
+        summary: `${this.text.call(call)} looks for the mapping at the length of ${nameEntry(entry)}, and not at its address.`,
+        mend: 'Check the order of the arguments.',
+      }
+    );
   }
 
   /** A handler that searches the mappings for the address of the instruction. */

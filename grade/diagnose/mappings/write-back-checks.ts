@@ -190,15 +190,21 @@ export class WriteBackChecks {
       if (mistake) return mistake;
     }
     if (lost === undefined) return undefined;
-    const last = own.at(-1);
+    const pageOfWrite = (write: Transfer): number => pageOf(this.sourceOf(removal, write) ?? 0);
+    const last = own.findLast((write) => pageOfWrite(write) === pageOf(lost)) ?? own.at(-1);
     const mend =
       'Write back every changed page of a MAP_SHARED mapping, up to the end of the file, before unmapping it.';
-    if (last)
+    // A loop that goes page by page has come to this page, and has chosen not to write it.
+    const looksAt = (page: number, before = Infinity): boolean =>
+      entry.calls.some(({ name, values, step }) => name.startsWith('walk') && values[1] === page && step < before);
+    const isPassedOver =
+      last && pageOfWrite(last) !== pageOf(lost) && looksAt(pageOfWrite(last), last.step) && looksAt(pageOf(lost));
+    if (last && !isPassedOver)
       return blame.wrongLength(
         entry,
         mapping,
         last,
-        `is the last write, and the change at ${hexAddress(lost)} is left out.`,
+        `is the nearest write, and the change at ${hexAddress(lost)} is left out.`,
         mend,
       );
     if (writer)

@@ -74,6 +74,14 @@ export class CodeText {
     return name && `${name} is ${this.value(value)}${writer}`;
   }
 
+  /** A sentence on where an argument was worked out, if that is not on the line of its call. */
+  makerOf(what: string, call: Call | undefined, index: number): string[] {
+    const pc = call?.madeAt[index];
+    return call && pc !== undefined && this.line(pc) !== this.line(call.pc)
+      ? [`${what} is last changed at ${this.line(pc)}.`]
+      : [];
+  }
+
   /** One sentence for each source that can be named. */
   sources(sources: readonly Source[]): string[] {
     const sentences = sources.map((source) => {

@@ -218,7 +218,17 @@ export class DataFlow {
     const { steps: step } = this.observer.machine;
     const values = Array.from({ length: ARGUMENT_REGISTERS }, (_, i) => argumentIn(hart, i));
     const sources = shadow.registers.slice(A0, A0 + ARGUMENT_REGISTERS);
-    const call: Call = { name, pc, step, depth: entry.openCalls.length, values, sources, frame: registerIn(hart, FP) };
+    const madeAt = values.map((_, i) => shadow.origins[A0 + i]?.pc);
+    const call: Call = {
+      madeAt,
+      name,
+      pc,
+      step,
+      depth: entry.openCalls.length,
+      values,
+      sources,
+      frame: registerIn(hart, FP),
+    };
     note(entry.calls, call);
     entry.openCalls.push(call);
     shadow.returns.push({ address: pc + instruction.length, sp: registerIn(hart, SP) });

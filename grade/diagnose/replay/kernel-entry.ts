@@ -56,6 +56,8 @@ export interface Call {
   values: number[];
   /** For each argument. */
   sources: (readonly Source[])[];
+  /** For each argument, the instruction that made it. */
+  madeAt: (number | undefined)[];
   result?: number;
   /** The instruction that made the result, as for the -1 of `return -1`. */
   resultAt?: number;

@@ -232,6 +232,38 @@ test.each([
     'r',
     'fills in 2 records',
   ],
+  [
+    'a prot that is not kept',
+    'r->prot = prot;',
+    'r->prot = PROT_READ;',
+    'wrong-field',
+    '= PROT_READ',
+    'the prot, in it',
+  ],
+  [
+    'an address inside a page',
+    'r->start = next;',
+    'r->start = next + PAGE / 2;',
+    'wrong-address',
+    'next + PAGE',
+    'not the start of a page',
+  ],
+  [
+    'a file cleared before its use',
+    '  fileclose(r->file);',
+    'r->file = 0, myproc() ;\nfiledup(r->file);',
+    'wrong-field',
+    'myproc() ;',
+    'still uses it',
+  ],
+  [
+    'a search for the length',
+    'region_at(myproc(), start)',
+    '((struct region *(*)())region_at)(myproc(), length, start)',
+    'wrong-address',
+    'length, start',
+    'order of the arguments',
+  ],
   ['an inode locked twice', 'writei(ip', 'ilock(ip) ;\nwritei(ip', 'lock-taken-twice', ') ;', 'taken again'],
 ])('%s', (_, before, after, rule, line, words) => {
   const explanation = explain(before, after);
@@ -299,6 +331,26 @@ test('lost pages are blamed on the line that allocated them, and not on a killed
 test('a loop that prints for ever is ended, and its function named', () => {
   const { kind, location } = explain('  begin_op();', 'for (;;) printf("again\\n");');
   expect([kind, location.function]).toEqual(['endless-loop', 'write_back']);
+});
+
+test('a function that runs very long is left alone, and the rest is still checked', () => {
+  const slow = 'void spin(void) { for (volatile int i = 0; i < 3000000; i++); }\n';
+  const { diagnoser, passed } = mini.runWith(/word sys_munmap\(void\) \{/, `${slow}$&\nspin(), kalloc();`);
+  const notes = [];
+  expect(passed).toBe(true);
+  expect(diagnoser.findings((note) => notes.push(note)).map(({ rule }) => rule)).toEqual(['leak']);
+  expect(notes).toEqual([]);
+});
+
+test('a replay that would take too long is cut short, and says so', () => {
+  const { diagnoser, passed } = mini.runWith(
+    'syscall();',
+    'if (p->trapframe[A7] == MUNMAP) for (volatile int i = 0; i < 400000; i++);\n$&',
+  );
+  const notes = [];
+  expect(passed).toBe(true);
+  expect(diagnoser.findings((note) => notes.push(note))).toEqual([]);
+  expect(notes).toEqual([expect.stringContaining('only the first part')]);
 });
 
 test('no line is quoted from outside the checkout', () => {
