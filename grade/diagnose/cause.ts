@@ -1,5 +1,6 @@
 // Chooses, among all that a replay found, the mistake that led to a failure. A kernel often breaks rules that do no
 // harm in this run, so a clue is the cause only if it can have brought about this very symptom.
+import { PAGE_BYTES } from '../../core/layout.js';
 import type { Explanation, Rule } from './explanation.js';
 import { hexAddress } from './explanation-text.js';
 import type { Investigation } from './investigation.js';
@@ -95,15 +96,18 @@ export function findCause(
 function mistakeIn(
   { course }: Investigation,
   entry: KernelEntry,
-  { kind }: Explanation,
+  { kind, threads, location }: Explanation,
   panic: string | undefined,
 ): Mistake | undefined {
+  if (kind === 'asleep') return course?.crashes.explainSleep(entry);
   if (kind === 'deadlock') return course?.crashes.explainDeadlock(entry);
   if (kind === 'endless-loop') return course?.crashes.explainLoop(entry);
   if (kind !== 'panic' && kind !== 'kernel-fault') return undefined;
+  const isNullPointer = Number(threads[0]?.kernelFault?.address) < PAGE_BYTES;
   return (
     course?.faults.explainCrash(entry) ??
-    course?.crashes.explainCrash(entry, kind === 'panic' ? (panic ?? '') : undefined)
+    course?.crashes.explainCrash(entry, kind === 'panic' ? (panic ?? '') : undefined) ??
+    (isNullPointer && location ? course?.faults.explainNullPointer(entry, Number(location.address)) : undefined)
   );
 }
 

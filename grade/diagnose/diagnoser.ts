@@ -46,6 +46,7 @@ const HANGS: readonly Explanation['kind'][] = ['deadlock', 'asleep', 'endless-lo
 const isAtRest = (symptom: Explanation): boolean =>
   symptom.kind === 'asleep' &&
   !waitsForLog(symptom) &&
+  !symptom.threads[0]?.userFault &&
   /^(read|wait)$/.test(symptom.threads[0]?.systemCall?.name ?? 'read');
 
 /** Watches a machine from before its first step. It only reads, so the run is the same with it and without. */

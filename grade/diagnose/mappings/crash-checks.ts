@@ -69,7 +69,9 @@ export class CrashChecks {
     if (cleared) return cleared;
     const transfer = entry.transfers.at(-1);
     if (transfer && transfer.result === undefined && message === undefined)
-      return blame.failedTransfer(entry, mapping, transfer);
+      return blame.transfers.failed(entry, mapping, transfer);
+    const unused = this.unusedRecord(entry);
+    if (unused) return unused;
     const decision = blame.lastDecision(entry, mapping);
     const last = entry.decisions.at(-1);
     const endsSearch = last?.sources.some((it) => it.kind === 'read' && this.context.records.isInRecord(it.address));
@@ -77,8 +79,6 @@ export class CrashChecks {
     if (call?.name === 'panic' && mapping && isGuarded && this.isSound(entry, mapping)) {
       return refusals.refused(entry, mapping, `the kernel panics in ${entry.exit ? 'exit' : nameEntry(entry)}`);
     }
-    const unused = this.unusedRecord(entry);
-    if (unused) return unused;
     if (message === 'kfree' && call?.name === 'uvmunmap') return this.nothingToFree(call);
     if (/not mapped|uvmunmap: walk|uvmcopy/.test(message ?? '')) return this.absentPage(entry);
     return message?.includes('remap') && call?.name === 'mappages' ? this.remap(entry) : undefined;
@@ -90,9 +90,15 @@ export class CrashChecks {
     const failures = entry.transfers.filter(({ result = 1 }) => result <= 0);
     if (failures.length < 3) return this.repeatedCall(entry);
     const [first] = failures;
-    const why = blame.failedTransfer(entry, this.mappingOf(entry), first);
-    const mistake = why ?? blame.ofTransfer(first, 'failed-call', 'moves no bytes.', '');
+    const why = blame.transfers.failed(entry, this.mappingOf(entry), first);
+    const mistake = why ?? blame.transfers.mistakeIn(first, 'failed-call', 'moves no bytes.', '');
     return { ...mistake, mend: `Leave the loop when ${first.name} fails. ${mistake.mend}`.trim() };
+  }
+
+  /** A handler that sleeps for good may be reading a device, which a wrong file in the record stands for. */
+  explainSleep(entry: KernelEntry): Mistake | undefined {
+    const mapping = entry.name === 'fault' ? this.mappingOf(entry) : undefined;
+    return mapping && this.context.fields.suspect(entry, mapping);
   }
 
   /** Where copyin brings pages in, a write-back from one that is not there waits for the inode that it has locked. */
@@ -106,7 +112,7 @@ export class CrashChecks {
     const pages = Array.from({ length: count }, (_, i) => pageOf(write.buffer) + i * PAGE_BYTES);
     const absent = pages.find((page) => !leafAt(observer.machine.ram, entry.root, page));
     if (absent === undefined) return undefined;
-    return blame.absentBuffer(
+    return blame.transfers.absentBuffer(
       write,
       `reaches ${hexAddress(absent)}, where no page is mapped. Bringing it in locks the same inode again.`,
     );

@@ -5,7 +5,7 @@ import { PAGE_BYTES } from '../../../core/layout.js';
 import { rootTable } from '../../../core/mmu/address-translator.js';
 import { hexAddress } from '../explanation-text.js';
 import { nameEntry } from '../replay/code-text.js';
-import { Prot } from '../replay/course-kernel.js';
+import { isLibrary, Prot } from '../replay/course-kernel.js';
 import type { Mistake } from '../replay/evidence.js';
 import { type KernelEntry, type Source, usesRegister } from '../replay/kernel-entry.js';
 import { pageOf, registerIn } from '../replay/kernel-observer.js';
@@ -82,6 +82,21 @@ export class FaultChecks {
     if (fault?.entry !== entry || !fault.mapping) return undefined;
     if (!fault.isSound) return entry.calls.some(({ name }) => name === 'mappages') ? this.notRefused(fault) : undefined;
     return fault.previous || this.hasPermissions(fault.before) ? this.notMended(fault, 'panics') : undefined;
+  }
+
+  /** For a null pointer at `pc` in a fault's handler: the mistake, if the address is one that no search can find. */
+  explainNullPointer(entry: KernelEntry, pc: number): Mistake | undefined {
+    const { spaces, evidence } = this.context;
+    const fault = this.faults[entry.slot];
+    if (fault?.entry !== entry || entry.exit || !entry.isTraced || !spaces.knowsAllMappings) return undefined;
+    if (fault.mapping?.isLiveAt(fault.address) || isLibrary(evidence.text.frames([pc]).at(-1)?.function))
+      return undefined;
+    return {
+      rule: 'request-allowed',
+      stack: [pc],
+      summary: `nothing is mapped at ${hexAddress(fault.address)}, but the handler goes on, and uses a null pointer here.`,
+      mend: 'When the search finds no mapping, or walk finds no entry, kill the process and go no further.',
+    };
   }
 
   private faultOf(entry: KernelEntry): PageFault | undefined {

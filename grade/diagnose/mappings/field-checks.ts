@@ -129,7 +129,7 @@ export class FieldChecks {
       write && !write.isFill && write.entry.name !== 'fork' ? `, left over from ${nameEntry(write.entry)}` : '';
     return {
       rule: 'field-never-set',
-      stack: [sibling?.pc ?? pc],
+      stack: [sibling?.pc ?? this.observer.code.linesOf(`sys_${filler.name}`)[0]?.address ?? pc],
       step: sibling?.step,
       summary: `${filler.name} fills in the mapping's ${printable(mapping.record?.structName ?? 'struct')} here, but never sets its field ${name}.`,
       mend: `${filler === mapping.mmap ? 'Set' : 'Copy'} ${name} along with the other fields.`,
@@ -198,6 +198,7 @@ export class FieldChecks {
         "Keep the file of mmap's argument 4, the descriptor, in it.",
       );
     }
+    if (role === 'inUse' && value === 0) return blame('which marks the record as free', 'Mark it as in use.');
     if (role !== 'address' || holds(mapping, value) || value === start / PAGE_BYTES) return undefined;
     if (size === 4 && value === (start | 0)) {
       return start < 2 ** 31

@@ -12,7 +12,7 @@ const ROLES: [Role, RegExp][] = [
   ['flags', /^flags?$/],
   ['descriptor', /^v?fd$/],
   ['offset', /^(off|offset|foff|pgoff)$/],
-  ['inUse', /^(is)?(valid|used|use|inuse|busy|active|mapped|occupied|allocated)$/],
+  ['inUse', /^(is)?(valid|used|use|inuse|busy|active|occupied)$/],
 ];
 
 /** The places of mmap's arguments. munmap has the first two. */

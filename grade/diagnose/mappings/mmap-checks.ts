@@ -44,7 +44,7 @@ export function checkMmaps(context: MappingContext): void {
       if (read)
         eager.set(files.numberOf(mapping.inode), {
           mapping,
-          mistake: blame.ofTransfer(read, 'not-lazy', problem, mend),
+          mistake: blame.transfers.mistakeIn(read, 'not-lazy', problem, mend),
         });
       return;
     }
@@ -123,7 +123,9 @@ function badAddress(
   const chosen = records.addressWriteOf(mapping);
   const isCut = chosen && chosen.value !== start && (chosen.value | 0) === start;
   const isOther = chosen && chosen.value !== start;
-  const place = chosen && !isOther ? chosen.pc : mmap.calls.find(({ name }) => name === '')?.resultAt;
+  // A cut may lie in the function's type, and leaves no instruction of its own.
+  const returned = isCut ? undefined : mmap.calls.find(({ name }) => name === '')?.resultAt;
+  const place = chosen && !isOther ? chosen.pc : returned;
   const facts = isOther ? [] : evidence.text.sources(chosen?.sources ?? []);
   // A solution that hands addresses out from a counter has to move it on.
   const counter = chosen?.sources.find(

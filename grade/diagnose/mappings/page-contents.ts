@@ -105,8 +105,8 @@ function blameContents(
     const problem = `does not fill the page at ${hexAddress(leaf.virtual)}, which the same fault maps.`;
     const mend = 'Read every page that the handler maps, or map only the page that faulted.';
     return (
-      blame.misplacedTransfer(fault, mapping, earlier, earlier.buffer) ??
-      blame.wrongLength(fault, mapping, earlier, problem, mend)
+      blame.transfers.misplaced(fault, mapping, earlier, earlier.buffer) ??
+      blame.transfers.wrongLength(fault, mapping, earlier, problem, mend)
     );
   }
   if (!read && reads.length > 0) {
@@ -123,8 +123,8 @@ function blameContents(
   }
   const wrongRead =
     read &&
-    (blame.failedTransfer(fault, mapping, read) ??
-      blame.misplacedTransfer(fault, mapping, read, leaf.virtual + (read.buffer % PAGE_BYTES)));
+    (blame.transfers.failed(fault, mapping, read) ??
+      blame.transfers.misplaced(fault, mapping, read, leaf.virtual + (read.buffer % PAGE_BYTES)));
   if (wrongRead) return wrongRead;
   const covers = ({ values: [start, , length] }: Call): boolean =>
     leaf.physical + at >= start && leaf.physical + at < start + length;
@@ -148,7 +148,7 @@ function blameContents(
   }
   if (read && read.buffer % PAGE_BYTES > at) {
     const problem = 'reads into the middle of the page.';
-    return blame.ofTransfer(
+    return blame.transfers.mistakeIn(
       read,
       'wrong-offset',
       problem,
@@ -156,7 +156,7 @@ function blameContents(
     );
   }
   if (read && !isPastFile && (read.buffer % PAGE_BYTES) + read.length <= at) {
-    return blame.wrongLength(
+    return blame.transfers.wrongLength(
       fault,
       mapping,
       read,

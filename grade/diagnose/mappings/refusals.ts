@@ -59,9 +59,9 @@ export class Refusals {
     );
     const failed =
       tested && mapping && entry.event.kind === 'fault' && (tested.result ?? 0) < tested.length
-        ? (blame.failedTransfer(entry, mapping, tested) ??
-          blame.misplacedTransfer(entry, mapping, tested, pageOf(Number(entry.event.address))))
-        : tested && blame.failedTransfer(entry, mapping, tested);
+        ? (blame.transfers.failed(entry, mapping, tested) ??
+          blame.transfers.misplaced(entry, mapping, tested, pageOf(Number(entry.event.address))))
+        : tested && blame.transfers.failed(entry, mapping, tested);
     if (failed) return failed;
     const isShortRead = tested?.name === 'readi' && (tested.result ?? 0) < tested.length;
     const isMapped =

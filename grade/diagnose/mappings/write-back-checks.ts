@@ -121,7 +121,7 @@ export class WriteBackChecks {
     const problem = `makes the file grow from ${file.length} to ${after.length} bytes.`;
     const mistake =
       this.misplaced(entry, removal, grower) ??
-      this.context.blame.wrongLength(
+      this.context.blame.transfers.wrongLength(
         entry,
         mapping,
         grower,
@@ -142,7 +142,7 @@ export class WriteBackChecks {
     const source = this.sourceOf(removal, write);
     return source === undefined
       ? undefined
-      : this.context.blame.misplacedTransfer(entry, removal.mapping, write, source);
+      : this.context.blame.transfers.misplaced(entry, removal.mapping, write, source);
   }
 
   /** `lost` is the address of a change that did not reach the file. `writer` wrote the wrong byte, if anything did. */
@@ -157,7 +157,7 @@ export class WriteBackChecks {
     if (writer && !mapping.isShared) {
       const problem = 'writes the changes of a MAP_PRIVATE mapping to the file.';
       const mend = 'Write back only MAP_SHARED mappings.';
-      const mistake = blame.ofTransfer(writer, 'private-written-back', problem, mend);
+      const mistake = blame.transfers.mistakeIn(writer, 'private-written-back', problem, mend);
       const guard = blame.guardOf(entry, mapping, writer.step);
       const details = guard ? blame.describeDecision(guard) : [];
       const lead = `The last test of the mapping's flags or prot before it is at ${guard && evidence.text.line(guard.pc)}.`;
@@ -168,13 +168,14 @@ export class WriteBackChecks {
       const source = this.sourceOf(removal, it) ?? 0;
       return lost !== undefined && lost >= source && lost < source + it.length;
     });
+    const pageOfWrite = (write: Transfer): number => pageOf(this.sourceOf(removal, write) ?? 0);
     const [first] = own;
     const start = first && this.sourceOf(removal, first);
     if (lost !== undefined && !carrier && start !== undefined && !entry.exit && !holds(rangeOfUnmap(entry), start)) {
       const problem = `takes its bytes from ${hexAddress(start)}, which is outside the range of ${nameEntry(entry)}.`;
       const facts = evidence.text.sources(first.call?.sources[first.call.name === first.name ? 2 : 1] ?? []);
       const details = facts.map((fact) => `The address comes from this: ${fact}.`);
-      return blame.ofTransfer(
+      return blame.transfers.mistakeIn(
         first,
         'wrong-address',
         problem,
@@ -184,13 +185,16 @@ export class WriteBackChecks {
     }
     for (const write of [writer, carrier, ...own]) {
       if (!write) continue;
-      const [failed, misplaced] = [blame.failedTransfer(entry, mapping, write), this.misplaced(entry, removal, write)];
+      const failed = blame.transfers.failed(entry, mapping, write);
+      // A write of another page that lands in the wrong place has not caused this loss.
+      const isInvolved =
+        write === writer || write === carrier || lost === undefined || pageOfWrite(write) === pageOf(lost);
+      const misplaced = isInvolved || failed ? this.misplaced(entry, removal, write) : undefined;
       // filewrite's offset is wrong in many solutions that pass.
       const mistake = write.call?.name === 'writei' ? (misplaced ?? failed) : (failed ?? misplaced);
       if (mistake) return mistake;
     }
     if (lost === undefined) return undefined;
-    const pageOfWrite = (write: Transfer): number => pageOf(this.sourceOf(removal, write) ?? 0);
     const last = own.findLast((write) => pageOfWrite(write) === pageOf(lost)) ?? own.at(-1);
     const mend =
       'Write back every changed page of a MAP_SHARED mapping, up to the end of the file, before unmapping it.';
@@ -200,7 +204,7 @@ export class WriteBackChecks {
     const isPassedOver =
       last && pageOfWrite(last) !== pageOf(lost) && looksAt(pageOfWrite(last), last.step) && looksAt(pageOf(lost));
     if (last && !isPassedOver)
-      return blame.wrongLength(
+      return blame.transfers.wrongLength(
         entry,
         mapping,
         last,
@@ -208,7 +212,7 @@ export class WriteBackChecks {
         mend,
       );
     if (writer)
-      return blame.ofTransfer(
+      return blame.transfers.mistakeIn(
         writer,
         'not-written-back',
         `writes other bytes than the mapping's, which are at ${hexAddress(pageOf(lost))}.`,

@@ -156,7 +156,14 @@ test.each([
     ') ;',
     'more often',
   ],
-  ['a record never freed', '  r->file = 0;', 'r->length = length;', 'wrong-field', 'fileclose', 'marked as in use'],
+  [
+    'a record never freed',
+    '  r->file = 0;',
+    'r->length = length;',
+    'file-closed-while-mapped',
+    'fileclose',
+    'marked as in use',
+  ],
   [
     'a file found by its descriptor',
     CLEAR,
@@ -243,9 +250,9 @@ test.each([
   [
     'an address inside a page',
     'r->start = next;',
-    'r->start = next + PAGE / 2;',
+    'r->start = next + 1;\nlength = 1;',
     'wrong-address',
-    'next + PAGE',
+    'next + 1',
     'not the start of a page',
   ],
   [
@@ -264,6 +271,7 @@ test.each([
     'length, start',
     'order of the arguments',
   ],
+  ['another file kept', 'filedup(file)', 'filedup(file) + 1', 'wrong-field', 'filedup', 'but descriptor 3'],
   ['an inode locked twice', 'writei(ip', 'ilock(ip) ;\nwritei(ip', 'lock-taken-twice', ') ;', 'taken again'],
 ])('%s', (_, before, after, rule, line, words) => {
   const explanation = explain(before, after);
