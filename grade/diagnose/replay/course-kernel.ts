@@ -4,7 +4,8 @@ import type { Program } from '../program.js';
 
 /**
  * Functions that the course supplies and that a lab seldom changes. A mistake is looked for in their callers. Those
- * that labs do change, such as usertrap, fork and exit, are left out on purpose.
+ * that labs do change, such as usertrap, fork and exit, are left out on purpose. The last few are inline unless
+ * the kernel is built with -O0; an idle scheduler then calls them all the time.
  */
 const LIBRARY = new Set(
   `acquire release holding push_off pop_off initlock acquiresleep releasesleep holdingsleep initsleeplock
@@ -16,12 +17,12 @@ const LIBRARY = new Set(
    filealloc filedup fileclose fileread filewrite filestat pipeclose piperead pipewrite
    begin_op end_op commit log_write write_log write_head install_trans bget bread bwrite brelse bpin bunpin
    balloc bfree bzero bmap iget idup ilock iunlock iput iunlockput iupdate itrunc readi writei stati namei
-   virtio_disk_rw`.split(/\s+/),
+   virtio_disk_rw intr_on intr_off intr_get r_sstatus w_sstatus r_tp`.split(/\s+/),
 );
 
 /** Calls that say nothing about a mistake, and are left out of a trace. */
 const ROUTINE =
-  /^(myproc|mycpu|cpuid|killed|devintr|usertrapret|prepare_return|yield|syscall|print[fk]|arg\w+|wakeup1?)$/;
+  /^(myproc|mycpu|cpuid|killed|devintr|usertrapret|prepare_return|yield|syscall|print[fk]|arg\w+|wakeup1?|intr_\w+|[rw]_s[a-z]+|r_tp)$/;
 
 /** GCC names a specialised copy of `f` as `f.part.0` or the like. */
 export const plainName = (symbol: string): string => symbol.split('.')[0];
