@@ -43,9 +43,13 @@ export class PageTracker {
       if (this.strays(address, size, sources)) this.overrun(observer.stackOn(hart), what);
       else if (this.isFree(pageOf(address))) this.usedAfterFree(observer.stackOn(hart), address, what);
     });
-    flow?.onCall.add((hart, { name, values }) => {
+    flow?.onCall.add((hart, { name, values, sources }) => {
       if (!isLibrary(name) || /^(kfree|print[fk]|mem\w+|uvmunmap)$/.test(name)) return;
-      const pointers = values.slice(0, observer.kernel.signatureOf(name)?.parameters.length ?? 0);
+      // A user address may look like a physical one, as those of a test that reads the kernel's memory do.
+      const isUsers = (parameter: string, index: number): boolean =>
+        parameter.endsWith('va') || sources[index].some(({ kind }) => kind === 'register' || kind === 'argument');
+      const parameters = observer.kernel.signatureOf(name)?.parameters.slice(0, values.length) ?? [];
+      const pointers = parameters.flatMap((parameter, index) => (isUsers(parameter, index) ? [] : values[index]));
       const freed = pointers.find((value) => this.isFree(pageOf(value)));
       if (freed) this.usedAfterFree(observer.stackOn(hart), freed, `${name} is given ${hexAddress(freed)}, which`);
     });

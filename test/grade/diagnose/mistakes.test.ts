@@ -361,6 +361,15 @@ test('a replay that would take too long is cut short, and says so', () => {
   expect(notes).toEqual([expect.stringContaining('only the first part')]);
 });
 
+test('a user address that looks like a free page is no use after kfree', () => {
+  const { diagnoser, passed } = mini.runWith(
+    CLEAR,
+    `${CLEAR}\nchar *spare = kalloc();\nkfree(spare);\nwalk(memset(page, 0, PAGE), (word)spare, 0);`,
+  );
+  expect(passed).toBe(true);
+  expect(diagnoser.findings()).toEqual([]);
+});
+
 test('no line is quoted from outside the checkout', () => {
   symlinkSync(new URL('sabotage.c', import.meta.url), join(mini.folder, 'link.c'));
   const finding = { location: { address: '0x0', file: 'link.c', line: 1 } };
