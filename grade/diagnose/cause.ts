@@ -21,7 +21,7 @@ const CORRUPTIONS: readonly Rule[] = [
 const PANIC_CAUSES: [message: RegExp, rules: Rule[]][] = [
   [/^freewalk/, ['page-left-mapped']],
   [/^sched /, ['sleep-with-spin-lock', 'lock-left-held']],
-  [/^(acquire|pop_off)/, ['lock-taken-twice', 'lock-left-held', 'sleep-with-spin-lock']],
+  [/^(acquire|pop_off)/, ['lock-left-held', 'lock-taken-twice', 'sleep-with-spin-lock']],
   [/^iunlock/, ['inode-not-locked']],
   [/^(log_write outside|log\.committing)/, ['no-transaction']],
   [/^(too big a transaction|bget)/, ['transaction-left-open', 'no-transaction']],
