@@ -99,9 +99,9 @@ function mistakeIn(
   { kind, threads, location }: Explanation,
   panic: string | undefined,
 ): Mistake | undefined {
-  if (kind === 'asleep') return course?.crashes.explainSleep(entry);
-  if (kind === 'deadlock') return course?.crashes.explainDeadlock(entry);
-  if (kind === 'endless-loop') return course?.crashes.explainLoop(entry);
+  if (kind === 'asleep') return course?.hangs.explainSleep(entry);
+  if (kind === 'deadlock') return course?.hangs.explainDeadlock(entry);
+  if (kind === 'endless-loop') return course?.hangs.explainLoop(entry);
   if (kind !== 'panic' && kind !== 'kernel-fault') return undefined;
   const isNullPointer = Number(threads[0]?.kernelFault?.address) < PAGE_BYTES;
   return (

@@ -13,6 +13,7 @@ import { FieldChecks } from './mappings/field-checks.js';
 import { FileContents } from './mappings/file-contents.js';
 import { checkFileReferences } from './mappings/file-references.js';
 import { checkForks } from './mappings/fork-checks.js';
+import { HangChecks } from './mappings/hang-checks.js';
 import { checkMmaps } from './mappings/mmap-checks.js';
 import { RecordAudit } from './mappings/record-audit.js';
 import { Records } from './mappings/records.js';
@@ -50,6 +51,7 @@ export interface CourseChecks {
   locks: LockRules;
   faults: FaultChecks;
   crashes: CrashChecks;
+  hangs: HangChecks;
 }
 
 /** What the replay saw. The machine of `survey` stands at its end. */
@@ -180,5 +182,11 @@ function watchCourseKernel(
   checkUnmaps(context);
   checkFileReferences(context);
   new WriteBackChecks(context);
-  return { context, locks, faults: new FaultChecks(context), crashes: new CrashChecks(context) };
+  return {
+    context,
+    locks,
+    faults: new FaultChecks(context),
+    crashes: new CrashChecks(context),
+    hangs: new HangChecks(context),
+  };
 }

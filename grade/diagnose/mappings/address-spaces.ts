@@ -6,7 +6,7 @@ import type { KernelEntry } from '../replay/kernel-entry.js';
 import type { KernelObserver } from '../replay/kernel-observer.js';
 import { AddressSpace, Mapping, overlap, rangeOfUnmap } from './mapping.js';
 import type { RecordAudit } from './record-audit.js';
-import type { Records } from './records.js';
+import { type Records, readsRecord } from './records.js';
 
 const MOST_ENDED = 64;
 
@@ -52,6 +52,16 @@ export class AddressSpaces {
 
   withRoot(root: number): AddressSpace | undefined {
     return [...this.ended, ...this.living.values()].findLast((space) => space.root === root);
+  }
+
+  /** The mapping that the entry is about: the one at its address, or else the one whose record it read last. */
+  mappingOf(entry: KernelEntry): Mapping | undefined {
+    const { event } = entry;
+    const space = this.of(entry);
+    if (event.kind === 'fault' && !entry.exit) return space?.at(Number(event.address));
+    if (entry.name === 'munmap') return space?.at(entry.argument(0));
+    const read = entry.reads.findLast((it) => space?.live.some(({ record }) => readsRecord([it], record)));
+    return read && space?.live.findLast(({ record }) => readsRecord([read], record));
   }
 
   /** The open file behind one of a process's descriptors; 0 if there is none. */

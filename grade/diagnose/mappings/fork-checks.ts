@@ -1,5 +1,4 @@
 // Checks that fork leaves the parent's records as they are.
-
 import { PC } from '../../../core/cpu/state.js';
 import { printable } from '../../host/one-line.js';
 import type { KernelEntry } from '../replay/kernel-entry.js';
