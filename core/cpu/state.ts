@@ -62,6 +62,7 @@ export const NO_RESERVATION = -1n;
 
 export const RA = 1;
 export const SP = 2;
+export const A0 = 10;
 /** Holds a system call's number. */
 export const A7 = 17;
 

@@ -2,7 +2,7 @@
 
 import type { Hart } from '../../core/cpu/hart.js';
 import { Mode, MPP_SHIFT } from '../../core/cpu/privileged.js';
-import { RA, Slot, SP } from '../../core/cpu/state.js';
+import { A0, RA, Slot, SP } from '../../core/cpu/state.js';
 import type { Machine } from '../../core/machine.js';
 import { rootTable } from '../../core/mmu/address-translator.js';
 import { activeRoot, physicalAddress, readMemory } from '../../core/monitor/inspect.js';
@@ -17,7 +17,6 @@ import { Program } from './program.js';
 import { systemCallNames } from './system-calls.js';
 import { parametersOf } from './trace/signatures.js';
 import {
-  A0,
   isFault,
   isSystemCall,
   registerOf,

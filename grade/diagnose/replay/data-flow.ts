@@ -1,10 +1,9 @@
 // Follows, one instruction at a time, the code that a student may have written. It notes the calls, branches, reads
 // and writes of a kernel entry, and for each value what it was computed from.
 import type { Hart } from '../../../core/cpu/hart.js';
-import { RA, SP } from '../../../core/cpu/state.js';
+import { A0, RA, SP } from '../../../core/cpu/state.js';
 import { PAGE_BYTES } from '../../../core/layout.js';
 import { Listeners } from '../../../core/listeners.js';
-import { A0 } from '../trap-record.js';
 import { FP } from '../unwind.js';
 import { EXIT_FUNCTIONS, isLibrary } from './course-kernel.js';
 import type { CodeLine } from './kernel-code.js';

@@ -1,7 +1,7 @@
 // Watches a kernel while its run is played again: which process is inside it and why, and the calls that it makes.
 import type { Probe, Watchpoint } from '../../../core/cpu/debug-points.js';
 import type { Hart } from '../../../core/cpu/hart.js';
-import { PC, RA, SP } from '../../../core/cpu/state.js';
+import { A0, PC, RA, SP } from '../../../core/cpu/state.js';
 import type { Place } from '../../../core/elf/dwarf/variables.js';
 import { PAGE_BYTES } from '../../../core/layout.js';
 import { Listeners } from '../../../core/listeners.js';
@@ -11,7 +11,6 @@ import { PageWalk } from '../../../core/mmu/page-walk.js';
 import { NO_SLOT, type ProcessTable } from '../process-table.js';
 import { Program } from '../program.js';
 import type { Tracer } from '../trace/tracer.js';
-import { A0 } from '../trap-record.js';
 import { FP } from '../unwind.js';
 import { EXIT_FUNCTIONS, firstStruct } from './course-kernel.js';
 import { KernelCode } from './kernel-code.js';

@@ -1,7 +1,7 @@
 // Follows the system calls and faults of user programs from outside, as strace does from inside.
 import type { Hart } from '../../../core/cpu/hart.js';
 import { Cause, Mode } from '../../../core/cpu/privileged.js';
-import { RA, Slot, SP } from '../../../core/cpu/state.js';
+import { A0, A7, RA, Slot, SP } from '../../../core/cpu/state.js';
 import { Listeners } from '../../../core/listeners.js';
 import type { Machine } from '../../../core/machine.js';
 import { rootTable } from '../../../core/mmu/address-translator.js';
@@ -10,7 +10,6 @@ import { wordOf } from '../kernel-memory.js';
 import { NO_SLOT, ProcessTable } from '../process-table.js';
 import { Program } from '../program.js';
 import { systemCallNames } from '../system-calls.js';
-import { A0, A7 } from '../trap-record.js';
 import { FP } from '../unwind.js';
 import { parametersOf } from './signatures.js';
 import type { TracedCall, TraceEvent } from './trace-event.js';

@@ -1,12 +1,11 @@
 // One process of a staff program, and the rule that it is held to: it goes on exactly as it stopped, except for what
 // the system call that it made is meant to change.
-import { PC, REGISTER_NAMES, SP } from '../../../core/cpu/state.js';
+import { A0, PC, REGISTER_NAMES, SP } from '../../../core/cpu/state.js';
 import { hex } from '../../../core/hex.js';
 import type { ExpectedMemory } from './expected-memory.js';
 import type { ProgramImage } from './staff-program.js';
 import { slotValue, type UserSpace } from './user-space.js';
 
-export const A0 = REGISTER_NAMES.indexOf('a0');
 const ECALL_BYTES = 4;
 
 const ALL_REGISTERS = [...REGISTER_NAMES.keys()];

@@ -6,12 +6,12 @@
 import { posix } from 'node:path';
 import type { Hart } from '../../../core/cpu/hart.js';
 import { Cause, Mode } from '../../../core/cpu/privileged.js';
-import { NEXT_PC, Slot, SP } from '../../../core/cpu/state.js';
+import { A0, NEXT_PC, Slot, SP } from '../../../core/cpu/state.js';
 import type { Machine } from '../../../core/machine.js';
 import { quoteLine } from '../../host/one-line.js';
 import { ExpectedMemory, type Region } from './expected-memory.js';
 import { invocationsIn, ProgramImage, type StaffProgram } from './staff-program.js';
-import { A0, TestProcess } from './test-process.js';
+import { TestProcess } from './test-process.js';
 import { readArguments, slotValue, UserSpace } from './user-space.js';
 
 export interface WitnessOptions {
