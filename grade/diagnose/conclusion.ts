@@ -52,8 +52,8 @@ export function conclude(
   const pid = symptom.threads[0]?.pid;
   const process = seen ? history.of(pid) : failure?.history;
   const notes = [...symptom.notes];
-  if (seen && failure && failure.step < (seen.step ?? Infinity))
-    notes.push(`Before that, ${describeFailure(failure)}.`);
+  if (seen && failure)
+    notes.push(`${failure.step < (seen.step ?? Infinity) ? 'Before' : 'After'} that, ${describeFailure(failure)}.`);
   const found: Explanation = {
     ...symptom,
     notes,

@@ -18,9 +18,13 @@ function readSource(directory: string, file: string): string | undefined {
 }
 
 function withSource(frame: Frame, directory: string): Frame {
-  const text =
-    frame.file && frame.line ? readSource(directory, frame.file)?.split('\n')[frame.line - 1]?.trim() : undefined;
-  return text ? { ...frame, source: quoteLine(text) } : frame;
+  const { file, line } = frame;
+  const lines = (file && line && readSource(directory, file)?.split('\n').slice(0, line)) || [];
+  const text = lines.length === line ? lines.pop()?.trim() : undefined;
+  if (!text) return frame;
+  // The code that enters or leaves a function is on a line with only a brace.
+  const before = /^[{}]$/.test(text) ? lines.findLast((other) => other.trim())?.trim() : undefined;
+  return { ...frame, source: quoteLine(before ? `${before} ${text}` : text) };
 }
 
 export function quoteFinding(finding: Finding, directory: string): Finding {

@@ -1,4 +1,5 @@
-// Checks that mmap and munmap fetch each argument into the variable that is named for it, and fetch all of it.
+// Checks that mmap and munmap fetch each argument into the variable that is named for it, and fetch all of it, and
+// that a page from kalloc is given to mappages in the right place.
 import type { Place } from '../../../core/elf/dwarf/variables.js';
 import { printable } from '../../host/one-line.js';
 import { hexAddress } from '../explanation-text.js';
@@ -27,6 +28,22 @@ export function checkArguments({ observer, flow, evidence }: MappingContext): vo
     }
     return targets.get(pc);
   };
+
+  flow.onCall.add((_, call) => {
+    if (call.name !== 'mappages') return;
+    const isPage = (index: number): boolean =>
+      call.sources[index].some(
+        (it) => it.kind === 'result' && it.call.name === 'kalloc' && it.call.result === call.values[index],
+      );
+    const place = isPage(3) ? undefined : ['virtual address', 'size'].find((_, i) => isPage(i + 1));
+    if (!place) return;
+    evidence.deviated(() => ({
+      rule: 'wrong-page',
+      stack: [call.pc],
+      summary: `${evidence.text.call(call)} is given the page from kalloc as its ${place}.`,
+      mend: 'The order is: page table, virtual address, size, physical address, permissions.',
+    }));
+  });
 
   flow.onCall.add((hart, call) => {
     const entry = ARGUMENT_FETCHERS[call.name] && observer.entryOn(hart);

@@ -1,3 +1,4 @@
+import { Pte } from '../../../core/cpu/privileged.js';
 import { printable } from '../../host/one-line.js';
 import { hexAddress } from '../explanation-text.js';
 import { type CodeText, formatNumber, nameEntry } from '../replay/code-text.js';
@@ -6,6 +7,7 @@ import type { Mistake } from '../replay/evidence.js';
 import {
   type Decision,
   type KernelEntry,
+  type Operand,
   type Read,
   type Source,
   type Stack,
@@ -13,6 +15,7 @@ import {
   withPointers,
 } from '../replay/kernel-entry.js';
 import { type KernelObserver, pageOf } from '../replay/kernel-observer.js';
+import { nameFlags } from '../replay/page-tables.js';
 import type { AddressSpaces } from './address-spaces.js';
 import type { FieldChecks } from './field-checks.js';
 import { roleOf } from './field-roles.js';
@@ -71,13 +74,25 @@ export class Blame {
     return decisions.findLast(({ step, sources }) => step < before && modes.some((mode) => readsRecord(sources, mode)));
   }
 
-  describeDecision({ operands: [first, second], sources }: Decision): string[] {
+  describeDecision({ pc, operands, sources }: Decision): string[] {
+    const [first, second] = operands.map(({ value }) => value);
     const facts = this.text.sources(sources).map((fact) => `It depends on this: ${fact}.`);
-    if (facts.length === 0 && sources.some((source) => source.kind === 'read')) {
-      return ['It depends on a word that is in no variable, such as a page-table entry.'];
+    const pte = sources.find(
+      (it) => it.kind === 'read' && it.via.some((via) => via.kind === 'result' && via.call.name === 'walk'),
+    );
+    if (pte?.kind === 'read') {
+      const state = `${nameFlags(pte.value)}, ${pte.value & Pte.D ? 'with' : 'without'} PTE_D`;
+      return [`It tests a page-table entry whose flags are ${state}.`, ...facts];
     }
-    const isWorthShowing = facts.length === 0 || (first !== 0 && second !== 0);
-    return isWorthShowing ? [`It compares ${formatNumber(first)} with ${formatNumber(second)}.`, ...facts] : facts;
+    if (first === 0 || second === 0) return facts;
+    const makers = operands.flatMap(({ value, sources: own, madeAt }) => {
+      const isWorkedOut = own.length > 1 || (own.length === 1 && own[0].kind !== 'read');
+      const line = madeAt === undefined ? undefined : this.text.line(madeAt);
+      return isWorkedOut && first !== second && line && line !== this.text.line(pc)
+        ? [` ${formatNumber(value)} comes from ${line}.`]
+        : [];
+    });
+    return [`It compares ${formatNumber(first)} with ${formatNumber(second)}.${makers.join('')}`, ...facts];
   }
 
   lostInFork(mapping: Mapping): Mistake | undefined {
@@ -143,14 +158,17 @@ export class Blame {
       (it) => it.step > (test?.step ?? 0) && it.step < use.step && readsRecord(it.sources, mapping.record),
     );
     const search = entry.calls.findLast(({ result }) => result === other.record?.address);
+    const isGone = other.live.length === 0;
     const place = isFound ? (search?.resultAt ?? use.pc) : (test?.pc ?? use.pc);
     return (
       misjudged(other, address) ?? {
         rule: 'wrong-file',
         stack: [place],
         step: test?.step ?? use.step,
-        summary: `${hexAddress(address)} belongs to ${printable(mapping.record.name)}, but the kernel goes on with ${printable(other.record.name)}, the mapping at ${hexAddress(other.start)}.`,
-        mend: 'Use the mapping for which start <= address and address < start + length.',
+        summary: `${hexAddress(address)} belongs to ${printable(mapping.record.name)}, but the kernel goes on with ${printable(other.record.name)}, the mapping at ${hexAddress(other.start)}${isGone ? ', which munmap has removed' : ''}.`,
+        mend: isGone
+          ? "Make the search skip records that are not in use, or make munmap bring the record's length down to 0."
+          : 'Use the mapping for which start <= address and address < start + length.',
         details: [`${this.text.line(use.pc)} reads it, during ${nameEntry(entry)}.`, ...this.records.show(other)],
       }
     );
@@ -183,6 +201,60 @@ export class Blame {
     };
   }
 
+  /** A munmap that compares its length, with no address added, with an address. */
+  lengthAsAddress(entry: KernelEntry): Mistake | undefined {
+    const isLength = ({ sources }: Operand): boolean =>
+      sources.length > 0 && sources.every((it) => it.kind === 'argument' && it.index === 1);
+    const isAddress = ({ value, sources: [source, other] }: Operand): boolean => {
+      if (other || value === 0 || source?.kind !== 'read')
+        return !other && source?.kind === 'argument' && source.index === 0 && value === entry.argument(0);
+      const field = this.observer.placesAround(source.address).at(-1);
+      return value === source.value && !!field && ['address', 'end'].includes(roleOf(field) ?? '');
+    };
+    for (const { pc, step, operands } of entry.name === 'munmap' ? entry.decisions : []) {
+      const [length, address] = [operands.find(isLength), operands.find(isAddress)];
+      if (!length || !address) continue;
+      return {
+        rule: 'wrong-address',
+        stack: [length.madeAt ?? pc],
+        step,
+        summary: `${formatNumber(length.value)} comes from the length alone in ${nameEntry(entry)}, but ${this.text.line(pc)} compares it with the address ${hexAddress(address.value)}.`,
+        mend: 'A range ends at its address plus its length.',
+      };
+    }
+    return undefined;
+  }
+
+  /** Something besides the record that mmap changed in the parent's `proc`, and that the child has no copy of. */
+  leftBehindByFork(entry: KernelEntry, mapping: Mapping, sources: readonly Source[]): Mistake | undefined {
+    const { table } = this.observer;
+    const { mmap, inherited } = mapping;
+    for (const read of withPointers(sources)) {
+      if (!inherited || read.kind !== 'read') continue;
+      const { write } = read;
+      const isCopied = write?.entry === inherited.fork && write.sources.some(({ kind }) => kind === 'read');
+      if (isCopied || write?.entry.pid === entry.pid) continue;
+      const offset = read.address - table.addressOf(entry.slot);
+      const isOwn = offset >= 0 && read.address < table.addressOf(entry.slot + 1);
+      if (!isOwn || !mmap.written.includes(table.addressOf(mmap.slot) + offset)) continue;
+      const parents = this.observer.integerAt(table.addressOf(inherited.fork.slot) + offset, read.size);
+      const name = this.text.variable(read.address)?.replace(/^[^.]*\./, '');
+      if (parents === read.value || !name || this.records.isInRecord(read.address)) continue;
+      const copy = this.records.addressWriteOf(mapping);
+      return {
+        rule: 'not-inherited',
+        stack: copy ? [copy.pc] : this.headOf('fork', 'kfork'),
+        step: copy?.step ?? inherited.fork.step,
+        summary: `fork copies the mappings, but not the process's ${name}, which mmap sets too.`,
+        mend: `Copy ${name.replace(/\[.*/, '')} to the child along with the mappings.`,
+        details: [
+          `${this.text.line(read.pc)} reads ${formatNumber(read.value)} in the child. The parent has ${formatNumber(parents)}.`,
+        ],
+      };
+    }
+    return undefined;
+  }
+
   /** Why an entry did not call one of some functions: it has no such call, a test led round it, or a field misled the test. */
   skipped(
     entry: KernelEntry,
@@ -195,7 +267,10 @@ export class Blame {
     const sites = observer.code.where(({ owner, callee }) => owners.has(owner) && callees.includes(callee ?? ''));
     if (sites.length === 0) {
       const details = [`Nothing in it, or in what it calls, calls ${callees.join(' or ')}.`];
-      return { stack: this.headOf(...handlers), details };
+      // The handler may only pass its arguments on, to the function that works on the record.
+      const use = entry.reads.findLast((read) => readsRecord([read], mapping.record));
+      const worker = use && text.frames([use.pc]).at(-1)?.function;
+      return { stack: this.headOf(worker ?? '', ...handlers), details };
     }
     const leadsThere = (name: string): boolean =>
       sites.some(({ owner }) => observer.code.reachableFrom([name]).has(owner));
@@ -221,7 +296,10 @@ export class Blame {
     const site = `The call at ${text.line(sites[0].address)} was not made for it`;
     if (!guard) return { stack: [sites[0].address], details: [`${site}.`] };
     const details = [`${site}; this is the nearest test before that call.`, ...this.describeDecision(guard)];
-    return this.flawBehind(entry, guard.sources) ?? { stack: [guard.pc], details, step: guard.step };
+    return (
+      this.flawBehind(entry, guard.sources) ??
+      this.lengthAsAddress(entry) ?? { stack: [guard.pc], details, step: guard.step }
+    );
   }
 
   /** Where mmap returned an address, for a detail. */

@@ -1,6 +1,6 @@
 import { printable } from '../../host/one-line.js';
 import { nameEntry } from '../replay/code-text.js';
-import { isLibrary } from '../replay/course-kernel.js';
+import { isLibrary, isRoutine } from '../replay/course-kernel.js';
 import type { Mistake } from '../replay/evidence.js';
 import { type KernelEntry, type Source, withPointers } from '../replay/kernel-entry.js';
 import type { MappingContext } from './context.js';
@@ -32,6 +32,10 @@ export class CrashChecks {
     if (earlier) return earlier;
     const cleared = this.clearedTooSoon(entry, focus) ?? this.closedTooSoon(entry, mapping);
     if (cleared) return cleared;
+    const address = entry.event.kind === 'fault' ? Number(entry.event.address) : entry.argument(0);
+    const isAsked = mapping && !entry.exit && this.isSound(entry, mapping);
+    const mixUp = isAsked && message === undefined && blame.otherRecord(entry, mapping, address, focus);
+    if (mixUp) return mixUp;
     const transfer = entry.transfers.at(-1);
     if (transfer && transfer.result === undefined && message === undefined)
       return blame.transfers.failed(entry, mapping, transfer);
@@ -44,7 +48,10 @@ export class CrashChecks {
     if (call?.name === 'panic' && mapping && isGuarded && this.isSound(entry, mapping)) {
       return refusals.refused(entry, mapping, `the kernel panics in ${entry.exit ? 'exit' : nameEntry(entry)}`);
     }
-    return message === undefined ? undefined : this.pageTablePanics.explain(entry, message);
+    if (message !== undefined) return this.pageTablePanics.explain(entry, message);
+    // What a kernel does after a search that found nothing has seldom been tried, and may well crash.
+    const hasBegunWork = entry.calls.some(({ name }) => isLibrary(name) && !isRoutine(name));
+    return isAsked && !hasBegunWork ? refusals.wrongBounds(entry, mapping) : undefined;
   }
 
   /** A null pointer in a record, which the same munmap or exit has just cleared. */

@@ -4,7 +4,7 @@ import { hexAddress } from '../explanation-text.js';
 import { nameEntry } from '../replay/code-text.js';
 import { Prot } from '../replay/course-kernel.js';
 import type { Mistake } from '../replay/evidence.js';
-import { type KernelEntry, type Source, usesRegister } from '../replay/kernel-entry.js';
+import { type Decision, type KernelEntry, type Source, usesRegister } from '../replay/kernel-entry.js';
 import { pageOf } from '../replay/kernel-observer.js';
 import { type Leaf, nameFlags, PERMISSIONS } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
@@ -42,6 +42,12 @@ export interface PageFault {
 export const allows = (leaf: Leaf | undefined, { bit }: Access): boolean =>
   leaf !== undefined && (leaf.flags & (Pte.U | bit)) === (Pte.U | bit) && (leaf.flags & (Pte.R | Pte.W)) !== Pte.W;
 
+const testsOfCause = ({ decisions }: KernelEntry): Decision[] =>
+  decisions.filter(({ sources }) => usesRegister(sources, 'scause'));
+
+const matchesCause = (entry: KernelEntry): boolean =>
+  testsOfCause(entry).some(({ operands: [first, second] }) => first.value === second.value);
+
 export class FaultBlame {
   constructor(private readonly context: MappingContext) {}
 
@@ -64,7 +70,7 @@ export class FaultBlame {
     let mistake: Mistake;
     if (leaf && !allows(leaf, access) && (fault.previous || this.looksAtAddress(entry) || !(leaf.flags & Pte.U))) {
       mistake = this.wrongPermissions(fault, leaf);
-    } else if (!this.looksAtAddress(first)) mistake = this.unhandled(fault, leaf);
+    } else if (!this.looksAtAddress(first) && !matchesCause(first)) mistake = this.unhandled(fault, leaf);
     else if (elsewhere) {
       mistake = {
         rule: 'wrong-page',
@@ -110,17 +116,19 @@ export class FaultBlame {
 
   private unhandled(fault: PageFault, leaf: Leaf | undefined): Mistake {
     const { entry, cause, access, mapping } = fault;
-    const lacksBit = leaf && (this.context.pageTables.writerOf(leaf)?.entry?.name === 'fault' || access.bit !== Pte.W);
+    const mapper = leaf && this.context.pageTables.writerOf(leaf)?.entry;
+    // A handler that tests scause again after it has read the file means to allow writes only at a store's fault.
+    const readAt = mapper?.transfers[0]?.step ?? Infinity;
+    const awaitsStore = mapper && testsOfCause(mapper).some(({ step }) => step > readAt);
+    const lacksBit = leaf && (access.bit !== Pte.W || (mapper?.name === 'fault' && !awaitsStore));
     if (leaf && lacksBit && mapping) return this.wrongPermissions(fault, leaf);
-    const tests = entry.decisions.filter(({ sources }) => usesRegister(sources, 'scause'));
-    const values = [
-      ...new Set(
-        tests.flatMap(({ operands }) => (operands.includes(cause) ? operands.filter((it) => it !== cause) : [])),
-      ),
-    ];
-    const nearest =
-      tests.find(({ operands }) => operands.some((value) => value !== cause && ACCESSES[value])) ?? tests.at(-1);
-    const compared = values.length > 0 ? ` scause is compared only with ${values.join(' and ')}.` : '';
+    const tests = testsOfCause(entry);
+    const othersIn = ({ operands }: Decision): number[] =>
+      operands.map(({ value }) => value).filter((value) => value !== cause);
+    const values = [...new Set(tests.map(othersIn).flatMap((others) => (others.length === 1 ? others : [])))];
+    const nearest = tests.find((test) => othersIn(test).some((value) => ACCESSES[value])) ?? tests.at(-1);
+    const list = [values.slice(0, -1).join(', '), values.at(-1)].filter((part) => part !== '').join(' and ');
+    const compared = values.length > 0 ? ` scause is compared only with ${list}.` : '';
     return {
       rule: 'fault-not-handled',
       stack: nearest ? [nearest.pc] : this.context.blame.headOf('usertrap'),
@@ -151,20 +159,32 @@ export class FaultBlame {
     const protNames = (['READ', 'WRITE', 'EXEC'] as const)
       .filter((name) => prot & Prot[name])
       .map((name) => `PROT_${name}`);
+    let mend = `Work the permissions out from the mapping's prot. This page needs ${nameFlags(needed)}.`;
+    if (missing === Pte.U) mend = 'Add PTE_U. Without it, only the kernel can use the page.';
+    else if (isUnshifted)
+      mend = `PROT_ bits are not PTE_ bits. Turn PROT_READ into PTE_R and PROT_WRITE into PTE_W${missing & Pte.U ? ', and add PTE_U' : ''}.`;
+    // A solution may work the bits out in mmap, and keep them in the record.
+    const [source, other] = sources;
+    const kept =
+      source?.kind === 'read' && !other && source.value === given && given !== prot ? source.write : undefined;
+    const mapped = kept
+      ? `the permissions from here are used at ${evidence.text.line(writer?.stack ?? [])} to map ${hexAddress(leaf.virtual)}`
+      : `${hexAddress(leaf.virtual)} is mapped here`;
     return {
       rule: 'wrong-permissions',
-      stack: writer?.stack ?? [],
-      step: writer?.step,
-      summary: `${hexAddress(leaf.virtual)} is mapped here with ${nameFlags(leaf.flags)}, which ${problem}. The mapping is ${protNames.join('|')}, so a ${missing ? `${access.name} should succeed` : 'store should fail'}.`,
-      mend: isUnshifted
-        ? 'PROT_ bits are not PTE_ bits. Turn PROT_READ into PTE_R and PROT_WRITE into PTE_W, and add PTE_U.'
-        : `Work the permissions out from the mapping's prot. This page needs ${nameFlags(needed)}.`,
-      details: [
-        ...evidence.text
-          .sources(sources.filter(({ kind }) => kind === 'read'))
-          .map((fact) => `They come from this: ${fact}.`),
-        ...(test ? [`The last test of prot before that is at ${evidence.text.line(test.pc)}.`] : []),
-      ],
+      stack: kept ? [kept.madeAt ?? kept.pc] : (writer?.stack ?? []),
+      step: (kept ?? writer)?.step,
+      summary: `${mapped} with ${nameFlags(leaf.flags)}, which ${problem}. The mapping is ${protNames.join('|')}, so a ${missing ? `${access.name} should succeed` : 'store should fail'}.`,
+      mend,
+      details:
+        missing === Pte.U
+          ? []
+          : [
+              ...evidence.text
+                .sources(sources.filter(({ kind }) => kind === 'read'))
+                .map((fact) => `They come from this: ${fact}.`),
+              ...(test ? [`The last test of prot before that is at ${evidence.text.line(test.pc)}.`] : []),
+            ],
       isVague: !writer,
     };
   }

@@ -148,7 +148,7 @@ export class FaultChecks {
       );
     const bytes = observer.machine.memory.read(leaf.physical, PAGE_BYTES);
     const isWritable = (mapping.prot & Prot.WRITE) !== 0;
-    if (bytes && isWritable && mapping.loaded.size < MOST_PAGES_KEPT) mapping.loaded.set(leaf.virtual, bytes.slice());
+    if (bytes && mapping.loaded.size < MOST_PAGES_KEPT) mapping.loaded.set(leaf.virtual, bytes.slice());
     if (isWritable || !(leaf.flags & Pte.W)) return;
     observer.watchPage(leaf.virtual, 'write', (hart) => {
       if (!mapping.isLiveAt(leaf.virtual) || !this.context.spaces.of(entry)) return true;

@@ -199,7 +199,9 @@ export class FieldChecks {
       );
     }
     if (role === 'inUse' && value === 0) return blame('which marks the record as free', 'Mark it as in use.');
-    if (role !== 'address' || holds(mapping, value) || value === start / PAGE_BYTES) return undefined;
+    // The compiler reads only half of a field when only half is needed.
+    if (role !== 'address' || size < field.size || holds(mapping, value) || value === start / PAGE_BYTES)
+      return undefined;
     if (size === 4 && value === (start | 0)) {
       return start < 2 ** 31
         ? undefined

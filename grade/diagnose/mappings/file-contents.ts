@@ -7,6 +7,8 @@ import { argumentIn, type KernelObserver } from '../replay/kernel-observer.js';
 
 const MOST_TRANSFERS = 1000;
 const LARGEST_FILE = 4 << 20;
+/** The calls by which a solution reads or writes a file. */
+const CALLERS = /^(readi|writei|fileread|filewrite)$/;
 
 export class FileContents {
   /** A readi or writei has returned. */
@@ -21,6 +23,7 @@ export class FileContents {
         const [inode, isUser, buffer, offset, length] = [0, 1, 2, 3, 4].map((index) => argumentIn(hart, index));
         const isMappingCode = entry?.isTraced && entry.transfers.length < MOST_TRANSFERS;
         if (!entry || (!isMappingCode && observer.fieldOf('inode', inode, 'type') !== REGULAR_FILE)) return;
+        const call = entry.openCalls.at(-1);
         const transfer: Transfer = {
           name,
           inode,
@@ -30,7 +33,7 @@ export class FileContents {
           length: length >>> 0,
           step: observer.machine.steps,
           stack: isMappingCode ? observer.callersOn(hart) : [],
-          call: entry.openCalls.at(-1),
+          call: CALLERS.test(call?.name ?? '') ? call : undefined,
         };
         if (isMappingCode) entry.transfers.push(transfer);
         if (name === 'writei' && this.sizeOf(inode) === 0) this.files.set(this.numberOf(inode), new Uint8Array());

@@ -83,6 +83,7 @@ export function checkFileReferences(context: MappingContext): void {
     if (live) allow(entry, [...live.map(({ file }) => file), ...descriptorsOf(entry)]);
   });
 
+  let hasLostFile = false;
   observer.onCall('fileclose', (hart) => {
     const [file, entry] = [argumentIn(hart, 0), observer.entryOn(hart)];
     if (!entry || (spaces.living.size === 0 && !shortfalls.has(file))) return;
@@ -128,6 +129,9 @@ export function checkFileReferences(context: MappingContext): void {
     // exit clears a descriptor only after closing its file.
     const isOpen = known && !entry.exit && descriptorsOf(entry).includes(file);
     if (users.length === 0 && !isOpen && !(known && references === 0)) return;
+    // Once a mapping has lost its file, the struct goes to other files, whose own close is sound.
+    if (!known && hasLostFile) return;
+    hasLostFile = true;
     const user = users[0] ? `${hexAddress(users[0].live[0].start)} is still mapped` : 'a descriptor still refers to it';
     const closing =
       references === 0

@@ -23,7 +23,7 @@ export class HangChecks {
     const [first] = failures;
     const why = blame.transfers.failed(entry, this.context.spaces.mappingOf(entry), first);
     const mistake = why ?? blame.transfers.mistakeIn(first, 'failed-call', 'moves no bytes.', '');
-    return { ...mistake, mend: `Leave the loop when ${first.name} fails. ${mistake.mend}`.trim() };
+    return { ...mistake, mend: `${mistake.mend} Leave the loop when ${first.name} fails.`.trim() };
   }
 
   /** A handler that sleeps for good may be reading a device, which a wrong file in the record stands for. */

@@ -47,7 +47,7 @@ export class Mapping implements Range {
   live: Range[];
   /** The calls of munmap that have removed parts of it. */
   unmaps: KernelEntry[] = [];
-  /** What each page held when it came in, by its address. Only for a mapping whose changes could reach the file. */
+  /** What each page held when it came in, by its address. */
   loaded = new Map<number, Uint8Array>();
   /** The struct in which the kernel keeps it, if one was found. */
   record: Place | undefined;

@@ -4,15 +4,17 @@ import { hexAddress } from '../explanation-text.js';
 import { nameEntry } from '../replay/code-text.js';
 import { MapFlag, Prot } from '../replay/course-kernel.js';
 import type { Mistake } from '../replay/evidence.js';
-import type { KernelEntry } from '../replay/kernel-entry.js';
+import type { KernelEntry, Write } from '../replay/kernel-entry.js';
 import { leavesOf, PERMISSIONS } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
 import { holds, type Mapping, overlap, USER_END } from './mapping.js';
+import { readsRecord } from './records.js';
 
 /** The handout asks for this many mappings at once. */
 const MAPPINGS_REQUIRED = 16;
 /** A solution may well refuse a larger mapping. */
 const LARGEST_REQUIRED = 1 << 20;
+const FREE_RANGE = 'Choose a range of whole pages below TRAPFRAME that neither the program nor any other mapping uses.';
 
 export function checkMmaps(context: MappingContext): void {
   const { observer, evidence, spaces, files, fields, blame } = context;
@@ -100,10 +102,8 @@ function allowedWrites({ observer, blame }: MappingContext, { mmap, file }: Mapp
   };
 }
 
-function badAddress(
-  { observer, spaces, records, blame, evidence }: MappingContext,
-  mapping: Mapping,
-): Mistake | undefined {
+function badAddress(context: MappingContext, mapping: Mapping): Mistake | undefined {
+  const { observer, spaces, records, blame, evidence } = context;
   const { mmap, start, end } = mapping;
   const space = spaces.of(mmap);
   const other = space?.live.find(({ live }) => live.some((range) => overlap(range, mapping)));
@@ -120,26 +120,47 @@ function badAddress(
   ) {
     problem = "where the program's own memory is";
   } else return undefined;
+  const summary = `${nameEntry(mmap)} returns ${hexAddress(BigInt.asUintN(64, BigInt(start)))}, ${problem}.`;
+  const mistake = { rule: 'wrong-address' as const, summary, details: records.show(mapping) };
   const chosen = records.addressWriteOf(mapping);
-  const isCut = chosen && chosen.value !== start && (chosen.value | 0) === start;
-  const isOther = chosen && chosen.value !== start;
+  if (chosen?.value === start) {
+    const facts = evidence.text.sources(chosen.sources).map((fact) => `The address comes from this: ${fact}.`);
+    const choice = badChoice(context, mapping, chosen, other);
+    return { ...mistake, ...choice, step: chosen.step, details: [...facts, ...mistake.details] };
+  }
+  const isCut = chosen && start !== 0 && (chosen.value | 0) === start;
   // A cut may lie in the function's type, and leaves no instruction of its own.
   const returned = isCut ? undefined : mmap.calls.find(({ name }) => name === '')?.resultAt;
-  const place = chosen && !isOther ? chosen.pc : returned;
-  const facts = isOther ? [] : evidence.text.sources(chosen?.sources ?? []);
-  // A solution that hands addresses out from a counter has to move it on.
-  const counter = chosen?.sources.find(
-    (it) => it.kind === 'read' && !records.isInRecord(it.address) && !mmap.written.includes(it.address),
-  );
-  const stuck = other && counter?.kind === 'read' && evidence.text.variable(counter.address);
   return {
-    rule: 'wrong-address',
-    stack: place === undefined ? blame.headOf('sys_mmap') : [place],
+    ...mistake,
+    stack: returned === undefined ? blame.headOf('sys_mmap') : [returned],
     step: chosen?.step ?? mmap.step,
-    summary: `${nameEntry(mmap)} returns ${hexAddress(BigInt.asUintN(64, BigInt(start)))}, ${problem}.`,
-    mend: isOther
+    mend: chosen
       ? `Return the address that mmap chose, ${hexAddress(chosen.value)}${isCut ? ', as a uint64: an int holds only half of it' : ''}.`
-      : `Choose a range of whole pages below TRAPFRAME that neither the program nor any other mapping uses.${stuck ? ` The address comes from ${stuck}, which mmap does not move on.` : ''}`,
-    details: [...facts.map((fact) => `The address comes from this: ${fact}.`), ...records.show(mapping)],
+      : FREE_RANGE,
   };
+}
+
+/** Where and why mmap came to choose an address that is taken. `other` is the mapping that is there. */
+function badChoice(
+  { observer, records, evidence }: MappingContext,
+  { start }: Mapping,
+  chosen: Write,
+  other: Mapping | undefined,
+): Pick<Mistake, 'stack' | 'mend'> {
+  const reads = chosen.sources.filter((source) => source.kind === 'read');
+  const copied = other?.start === start && reads.find((it) => it.value === start && readsRecord([it], other.record));
+  if (copied) {
+    const mend =
+      "The other mapping's start, read here, becomes the new address. Add its length, or take the new one off.";
+    return { stack: [copied.pc], mend };
+  }
+  // A solution that hands addresses out from a counter has to move it on.
+  const counter = reads.find(
+    ({ address, size, value }) =>
+      value === start && !records.isInRecord(address) && observer.integerAt(address, size) === value,
+  );
+  const name = counter && evidence.text.variable(counter.address);
+  const stuck = name ? `The address is that in ${name}, which mmap does not move by the mapping's length. ` : '';
+  return { stack: [chosen.madeAt ?? chosen.pc], mend: stuck + FREE_RANGE };
 }

@@ -47,6 +47,8 @@ export class Refusals {
         this.unreserved(entry, mapping, decision) ??
         this.wrongAddress(entry) ??
         this.lengthForAddress(entry, mapping) ??
+        blame.lengthAsAddress(entry) ??
+        blame.leftBehindByFork(entry, mapping, decision?.sources ?? []) ??
         this.unlinked(entry, mapping));
     const known =
       inRecord ??
@@ -68,6 +70,9 @@ export class Refusals {
       entry.name === 'fault' && entry.calls.some(({ name, result }) => name === 'mappages' && result === 0);
     const verdict = this.verdictAround(entry, decision);
     let mend = 'The request is sound, so check this condition and the values that it uses.';
+    const [first, second] = decision?.operands ?? [];
+    if (first?.value && first.value === second?.value && first.sources.length > 0 && second.sources.length > 0)
+      mend = 'The request is sound, and the two sides of this test are equal. Check < against <=, and == against !=.';
     if (isShortRead) {
       mend =
         'readi returns less than was asked for at the end of the file. That is not an error: the rest of the page stays zero.';
@@ -76,20 +81,23 @@ export class Refusals {
         'The page has been mapped by then. Check which result means success, where it is returned and where it is tested.';
     // A handler that has done its work is blamed where its result is taken for a failure.
     const place = isMapped && !isShortRead && verdict?.testedAt !== undefined ? verdict.testedAt : decision?.pc;
+    let summary = decision
+      ? `this is the last test before ${refusal}.`
+      : `${refusal}, and tests nothing about the request first.`;
+    const isMisread = verdict && place !== decision?.pc;
+    if (isMisread) summary = `${this.describeResult(verdict)} That is taken for a failure, and ${refusal}.`;
     return {
       rule: 'request-refused',
       stack: place === undefined ? blame.headOf(...blame.handlersOf(entry)) : [place],
       step: decision?.step,
-      summary: decision
-        ? `this is the last test before ${refusal}.`
-        : `${refusal}, and tests nothing about the request first.`,
+      summary,
       mend,
       details: [
         ...(decision && place === decision.pc ? blame.describeDecision(decision) : []),
         ...(isUnseen
           ? [`The search never looks at ${printable(mapping.record?.name ?? '')}, which holds the mapping.`]
           : []),
-        ...(verdict ? [this.describeResult(verdict)] : []),
+        ...(verdict && !isMisread ? [this.describeResult(verdict)] : []),
         ...(mapping ? records.show(mapping) : []),
       ],
       isVague: !decision,
@@ -136,7 +144,7 @@ export class Refusals {
   }
 
   /** The record leaves out an address that the request is about. */
-  private wrongBounds(entry: KernelEntry, mapping: Mapping): Mistake | undefined {
+  wrongBounds(entry: KernelEntry, mapping: Mapping): Mistake | undefined {
     const { event } = entry;
     if (!readsRecord(entry.reads, mapping.record)) return undefined;
     let addresses = mapping.live.map(({ start }) => start);

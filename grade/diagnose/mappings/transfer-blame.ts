@@ -54,7 +54,7 @@ export class TransferBlame {
         transfer,
         'failed-call',
         problem,
-        `Pass 0 as the second argument, and check what ${name} returns.`,
+        `Pass 0 as the second argument${ignored && `, and check what ${name} returns`}.`,
       );
     }
     if (!isUser && buffer >= PAGE_BYTES && !isInRam && mapping?.isLiveAt(buffer) !== false) {
@@ -163,9 +163,11 @@ export class TransferBlame {
         : this.text.makerOf('The length', call, index)),
       ...this.text.sources(sources).map((fact) => `The length comes from this: ${fact}.`),
     ];
-    return (
-      this.fields.suspect(entry, mapping, sources) ?? this.mistakeIn(transfer, 'wrong-length', problem, mend, details)
-    );
+    const mistake = this.mistakeIn(transfer, 'wrong-length', problem, mend, details);
+    const count = this.observer.kernel.signatureOf(outer?.name ?? '')?.parameters.length ?? 0;
+    const madeAt = outer?.madeAt[outer.values.slice(0, count).lastIndexOf(transfer.length)];
+    const atCaller = madeAt && { stack: [madeAt], summary: `${mistake.summary} Its length is worked out here.` };
+    return this.fields.suspect(entry, mapping, sources) ?? { ...mistake, ...atCaller };
   }
 
   mistakeIn(

@@ -76,6 +76,12 @@ function leftMapped(
 ): Mistake {
   const isMunmap = entry.name === 'munmap';
   const doer = isMunmap ? nameEntry(entry) : entry.exit ? 'exit' : 'exec';
+  const free = entry.calls.findLast(({ name, values }) => name === 'kfree' && values[0] === leaf.physical);
+  if (free) {
+    const summary = `${doer} frees the page at ${hexAddress(leaf.virtual)} here, but leaves its entry in the page table.`;
+    const mend = 'Clear the entry too: *pte = 0.';
+    return { rule: 'page-left-mapped', stack: [free.pc], step: free.step, summary, mend };
+  }
   const call = entry.calls.findLast(
     ({ name, values }) => name === 'uvmunmap' && values[1] < mapping.end && values[1] >= mapping.start,
   );

@@ -13,7 +13,8 @@ const LIBRARY = new Set(
    walk walkaddr ismapped mappages kvmmap uvmcreate uvmalloc uvmdealloc uvmunmap uvmcopy uvmclear uvmfree freewalk
    copyin copyinstr copyout either_copyin either_copyout fetchaddr fetchstr argraw argint argaddr argstr argfd
    myproc mycpu cpuid allocpid killed setkilled kill kkill sleep wakeup wakeup1 yield sched scheduler swtch reparent
-   devintr clockintr kerneltrap kernelvec usertrapret prepare_return
+   devintr clockintr uartintr virtio_disk_intr e1000_intr plic_claim plic_complete
+   kerneltrap kernelvec usertrapret prepare_return
    filealloc filedup fileclose fileread filewrite filestat pipeclose piperead pipewrite
    begin_op end_op commit log_write write_log write_head install_trans bget bread bwrite brelse bpin bunpin
    balloc bfree bzero bmap iget idup ilock iunlock iput iunlockput iupdate itrunc readi writei stati namei

@@ -7,7 +7,7 @@ import { Listeners } from '../../../core/listeners.js';
 import { FP } from '../unwind.js';
 import { EXIT_FUNCTIONS, isLibrary } from './course-kernel.js';
 import type { CodeLine } from './kernel-code.js';
-import type { Call, KernelEntry, Read, Source, TrapRegister, Write } from './kernel-entry.js';
+import type { Call, KernelEntry, Operand, Read, Source, TrapRegister, Write } from './kernel-entry.js';
 import { argumentIn, type KernelObserver, pageOf, registerIn } from './kernel-observer.js';
 import { NO_SOURCES, Shadow, union } from './shadow.js';
 
@@ -84,18 +84,32 @@ export class DataFlow {
     if (this.isStarted) return;
     this.isStarted = true;
     const { observer, shadows } = this;
-    for (const name of observer.code.reachableFrom(ROOTS)) {
+    const functions = observer.code.reachableFrom(ROOTS);
+    if (functions.has('devintr')) this.skipInterrupts();
+    for (const name of functions) {
       const isFollowed = !this.unfollowed.includes(name);
       let idleHitsLeft = DISPATCHERS.includes(name) ? Infinity : MOST_IDLE_HITS;
       for (const line of observer.code.linesOf(name).slice(0, isFollowed ? undefined : 1)) {
         observer.probe(line.address, (hart) => {
           const shadow = shadows[observer.table.slotOn(hart.id)];
+          if (shadow?.isInterrupted) return;
           if (shadow && isFollowed) this.follow(hart, shadow, line);
           else if (shadow) this.abandon(shadow.entry);
           else if (isFollowed && --idleHitsLeft === 0) this.onHotFunction.emit(name);
         });
       }
     }
+  }
+
+  private skipInterrupts(): void {
+    this.observer.onCall('kerneltrap', (hart) => {
+      const shadow = this.shadows[this.observer.table.slotOn(hart.id)];
+      if (!shadow) return undefined;
+      shadow.isInterrupted = true;
+      return () => {
+        shadow.isInterrupted = false;
+      };
+    });
   }
 
   private abandon(entry: KernelEntry): void {
@@ -136,10 +150,15 @@ export class DataFlow {
     for (const origin of [shadow.origins[rs1], shadow.origins[rs2]]) if (origin?.call) origin.call.testedAt ??= address;
     if (sources.length === 0) return;
     for (const source of sources) if (source.kind === 'result') source.call.testedAt ??= address;
-    const operands: [number, number] = [registerIn(hart, rs1), registerIn(hart, rs2)];
+    const operandIn = (register: number): Operand => ({
+      value: registerIn(hart, register),
+      sources: shadow.registers[register] ?? NO_SOURCES,
+      madeAt: shadow.origins[register]?.pc,
+    });
+    const operands: [Operand, Operand] = [operandIn(rs1), operandIn(rs2)];
     note(shadow.entry.decisions, { pc: address, step: this.observer.machine.steps, operands, sources });
     // Once a result is known to be 0, the compiler may use its register for any other 0, such as a loop's first index.
-    const isZeroResult = rs2 === 0 && operands[0] === 0 && sources.every(({ kind }) => kind === 'result');
+    const isZeroResult = rs2 === 0 && operands[0].value === 0 && sources.every(({ kind }) => kind === 'result');
     if (isZeroResult) shadow.set(rs1, NO_SOURCES);
   }
 
@@ -183,7 +202,7 @@ export class DataFlow {
         entry.killedAt ??= pc;
       }
     }
-    const write = this.writeBy(entry, pc, registers[rs2]);
+    const write = { ...this.writeBy(entry, pc, registers[rs2]), madeAt: shadow.origins[rs2]?.pc };
     // When a struct is copied from the stack, a field that nothing wrote stays unwritten.
     const copied = shadow.stackCopies[rs2];
     const isPartlyWritten = copied?.length === size && (size === 8 || !copied[0]) && rs2 !== RA;

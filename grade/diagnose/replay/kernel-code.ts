@@ -17,6 +17,7 @@ export class KernelCode {
   readonly start: number;
   readonly end: number;
   private readonly functions = new Map<string, CodeLine[]>();
+  private handlesFaultsInDevintr: boolean | undefined;
 
   constructor(kernel: Program) {
     const symbols = kernel.symbols.filter(({ kind, size }) => kind === 'function' && size > 0);
@@ -42,9 +43,18 @@ export class KernelCode {
   reachableFrom(roots: readonly string[]): Set<string> {
     const found = new Set(roots.filter((name) => this.functions.has(name)));
     for (const name of found) {
-      for (const { callee } of this.linesOf(name)) if (callee && !isLibrary(callee)) found.add(callee);
+      for (const { callee } of this.linesOf(name)) if (callee && this.isStudents(callee)) found.add(callee);
     }
     return found;
+  }
+
+  /** devintr sorts traps by their cause, so some solutions handle page faults there. */
+  private isStudents(name: string): boolean {
+    if (name !== 'devintr') return !isLibrary(name);
+    this.handlesFaultsInDevintr ??= [...this.reachableFrom([name])].some((owner) =>
+      this.linesOf(owner).some(({ callee }) => callee === 'kalloc' || callee === 'mappages'),
+    );
+    return this.handlesFaultsInDevintr;
   }
 }
 

@@ -42,6 +42,8 @@ export interface Write {
   step: number;
   entry: KernelEntry;
   sources: readonly Source[];
+  /** The instruction that made the value. */
+  madeAt?: number;
   /** It only clears memory, by memset. */
   isFill?: boolean;
 }
@@ -68,11 +70,18 @@ export interface Call {
   frame: number;
 }
 
+export interface Operand {
+  value: number;
+  sources: readonly Source[];
+  /** The instruction that made it. */
+  madeAt: number | undefined;
+}
+
 /** A conditional branch whose operands have known sources. */
 export interface Decision {
   pc: number;
   step: number;
-  operands: [number, number];
+  operands: [Operand, Operand];
   sources: readonly Source[];
 }
 

@@ -21,6 +21,8 @@ export class Shadow {
   /** For each open call, where it returns to. */
   readonly returns: { address: number; sp: number }[] = [];
   instructions = 0;
+  /** An interrupt's handler is running on the entry's stack. */
+  isInterrupted = false;
 
   constructor(readonly entry: KernelEntry) {}
 

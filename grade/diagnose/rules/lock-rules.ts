@@ -3,8 +3,9 @@
 import type { Hart } from '../../../core/cpu/hart.js';
 import type { Place } from '../../../core/elf/dwarf/variables.js';
 import { printable } from '../../host/one-line.js';
-import { hexAddress } from '../explanation-text.js';
+import { formatFrame, hexAddress } from '../explanation-text.js';
 import { NO_SLOT } from '../process-table.js';
+import { isLibrary } from '../replay/course-kernel.js';
 import type { Evidence } from '../replay/evidence.js';
 import type { Stack } from '../replay/kernel-entry.js';
 import { argumentIn, type KernelObserver } from '../replay/kernel-observer.js';
@@ -14,12 +15,17 @@ interface HeldLock extends TakenLock {
   address: number;
   name: string;
   step: number;
+  /** It should have been released by now, so what is taken after it says nothing about order. */
+  isForgotten?: boolean;
 }
 
 /** These take most of a run's locks, and only for a moment. Watching them would cost more than all the rest. */
 const UNWATCHED =
   /^(wakeup1?|sleep|yield|scheduler|killed|kalloc|kfree|bget|bread|brelse|bpin|bunpin|(acquire|release|holding)sleep)$/;
 const TRANSACTION = 'the log (begin_op)';
+
+const releaseOf = ({ address, kind }: HeldLock): string =>
+  address === 0 ? 'Call end_op' : /inode/.test(kind) ? 'Call iunlock' : 'Release it';
 
 export class LockRules {
   /** By hart. */
@@ -106,7 +112,7 @@ export class LockRules {
     const lock = { ...this.nameOf(address), address, stack, step: this.observer.machine.steps };
     for (const outer of held) {
       if (outer.address !== address) {
-        this.order.nested(outer, lock);
+        if (!outer.isForgotten) this.order.nested(outer, lock);
         continue;
       }
       if (outer.stack.join() === stack.join()) {
@@ -173,11 +179,20 @@ export class LockRules {
     }
   }
 
+  /** A helper may hand a lock over to its caller. */
+  private callerOf(stack: Stack): string {
+    const [, caller] = this.evidence.text.frames(stack).filter((frame) => !isLibrary(frame.function));
+    const isDispatcher = !caller || /^(syscall|usertrap)$/.test(caller.function ?? 'syscall');
+    return isDispatcher ? '' : `, or else in its caller, ${formatFrame(caller)}`;
+  }
+
   private leftHolding(locks: HeldLock[], leaving: string): void {
-    for (const { address, name, stack, step } of locks) {
+    for (const lock of locks) {
+      const { address, name, stack, step } = lock;
+      lock.isForgotten = true;
       this.evidence.ruleBroken(address === 0 ? 'transaction-left-open' : 'lock-left-held', stack, () => ({
         summary: `${address === 0 ? 'this begin_op has had no end_op' : `${name} is taken here, and is still held`} when the process ${leaving}.`,
-        mend: `${address === 0 ? 'Call end_op' : 'Release it'} on every path from here, the early returns too.`,
+        mend: `${releaseOf(lock)} on every path from here, the early returns too${this.callerOf(stack)}.`,
         step,
       }));
     }

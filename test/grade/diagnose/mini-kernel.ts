@@ -25,10 +25,15 @@ export function prepareMiniKernel() {
   disk.addFile('maptest', readFileSync(join(folder, 'maptest')));
   const solution = readFileSync(join(folder, 'solution.c'), 'utf8');
 
-  /** Replaces `before` with `after` in the solution, and runs to the prompt or until the machine is stuck. */
+  /** Replaces `before` with `after`, or each of one list with the other's, and runs to the prompt or until the machine is stuck. */
   function runWith(before = '', after = '') {
-    if (before && solution.replace(before, after) === solution) throw new Error(`the solution has no ${before}`);
-    writeFileSync(join(folder, 'solution.c'), solution.replace(before, after));
+    let planted = solution;
+    for (const [i, text] of [before].flat().entries()) {
+      const changed = planted.replace(text, [after].flat()[i]);
+      if (text && changed === planted) throw new Error(`the solution has no ${text}`);
+      planted = changed;
+    }
+    writeFileSync(join(folder, 'solution.c'), planted);
     compile('-Wl,-Ttext=0x80000000', '-o', 'kernel', 'start.o', 'library.o', 'solution.c');
     const system = { kernel: readFileSync(join(folder, 'kernel')), disk: disk.bytes, legacyVirtio: false, cpus: 1 };
     const machine = createMachine({ ...system, ramBytes: 2 << 20 });

@@ -1,4 +1,4 @@
-import { symlinkSync } from 'node:fs';
+import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { explanationSchema } from '../../../grade/diagnose/explanation.js';
@@ -273,6 +273,108 @@ test.each([
   ],
   ['another file kept', 'filedup(file)', 'filedup(file) + 1', 'wrong-field', 'filedup', 'but descriptor 3'],
   ['an inode locked twice', 'writei(ip', 'ilock(ip) ;\nwritei(ip', 'lock-taken-twice', ') ;', 'taken again'],
+  [
+    'a wrong offset in a handler that devintr calls',
+    ['bring_in(p, READ_CSR(stval), cause == 15)', 'void usertrap', 'r->offset + va - r->start, PAGE'],
+    [
+      'devintr(cause)',
+      'int devintr(word cause) { return bring_in(myproc(), READ_CSR(stval), cause == 15); }\n$&',
+      '0, PAGE',
+    ],
+    'wrong-offset',
+    'readi',
+    'readi(&inodes[0]',
+  ],
+  ['a length taken for the end', 'va < start + length', 'va < length', 'wrong-address', 'va < length', 'length alone'],
+  [
+    'a count that fork leaves behind',
+    ['next += length;', CLEAR],
+    ['$&\np->mapped++;', '$&\nif (!p->mapped) return -1;'],
+    'not-inherited',
+    'child->regions[i]',
+    'Copy mapped to the child',
+  ],
+  [
+    'a crash after a search that a wrong start defeats',
+    ['if (!r) return -1;', 'r->start += length;'],
+    ['if (!r) return ({ asm volatile("csrw stvec, zero"); *(volatile char *)-1; });', 'r->start += 3 * length;'],
+    'wrong-field',
+    '3 * length',
+    'Keep start in step',
+  ],
+  [
+    'a read-only page written to the wrong place',
+    [' && (*entry & PTE_D)', 'int offset = '],
+    ['', '$&r->prot == PROT_READ ? 0 : '],
+    'wrong-offset',
+    'writei',
+    'uses offset 0',
+  ],
+  [
+    '> for >=',
+    'address >= r->start',
+    'address > r->start',
+    'request-refused',
+    'address >',
+    'two sides of this test are equal',
+  ],
+  [
+    'no PTE_U, where half of a high address is read',
+    ['0x100000', 'r->offset + va - r->start, PAGE', ' | PTE_U'],
+    ['0x3f80000000', 'va - *(volatile int *)&r->start, PAGE', ''],
+    'wrong-permissions',
+    'mappages',
+    'Add PTE_U',
+  ],
+  [
+    'a range test of sepc before the search',
+    'if (bring_in(p, READ_CSR(stval)',
+    'if (READ_CSR(sepc) < 0x100000 || bring_in(p, READ_CSR(stval)',
+    'wrong-address',
+    'sepc) <',
+    'r_stval',
+  ],
+  [
+    'no store faults, in a handler that allows writes only at one',
+    [' || cause == 15) {', 'return mappages', 'r->prot << 1'],
+    [') {', 'int bits = PTE_R;\nif (READ_CSR(scause) == 15) bits |= PTE_W, myproc();\n$&', 'bits'],
+    'fault-not-handled',
+    'cause == 13',
+    'scause 15',
+  ],
+  [
+    'a page freed with its entry left',
+    UNMAP,
+    'kfree((void *)FRAME_OF(*entry));',
+    'page-left-mapped',
+    'kfree',
+    '*pte = 0',
+  ],
+  [
+    'wrong bits kept by mmap',
+    ['r->prot = prot;', '!(r->prot & PROT_WRITE)', 'r->prot << 1 | PTE_U'],
+    ['prot <<= 1;\n$&', '0', 'r->prot'],
+    'wrong-permissions',
+    '<<= 1',
+    'are used at solution.c',
+  ],
+  [
+    'a size and a page swapped',
+    'PAGE, (word)page, r->prot',
+    '(word)page, PAGE, r->prot',
+    'wrong-page',
+    'mappages',
+    'as its size',
+  ],
+  [
+    'a counter of addresses that stands still',
+    ['next = 0x100000', 'next += length;'],
+    ['volatile next = 0x3fffffe000', ''],
+    'wrong-address',
+    'r->start = next',
+    'does not move',
+  ],
+  ['no uvmunmap in a helper', UNMAP, '', 'page-left-mapped', 'void trim', 'leaves the page'],
 ])('%s', (_, before, after, rule, line, words) => {
   const explanation = explain(before, after);
   const { cause } = explanation;
@@ -368,6 +470,17 @@ test('a user address that looks like a free page is no use after kfree', () => {
   );
   expect(passed).toBe(true);
   expect(diagnoser.findings()).toEqual([]);
+});
+
+test('a lock that is left held brings no finding about the order of locks', () => {
+  const { findings } = explain(['ilock(r->file->ip);', UNLOCK], ['begin_op();\n$&', 'end_op();']);
+  expect([...new Set(findings.map(({ rule }) => rule))]).toEqual(['lock-left-held']);
+});
+
+test('a line with only a brace is quoted with the line before it', () => {
+  writeFileSync(join(mini.folder, 'braces.c'), 'f(void)\n{\n  return 0;\n\n}\n');
+  const quote = (line) => quoteFinding({ location: { file: 'braces.c', line } }, mini.folder).location.source;
+  expect([2, 3, 5, 9].map(quote)).toEqual(['f(void) {', 'return 0;', 'return 0; }', undefined]);
 });
 
 test('no line is quoted from outside the checkout', () => {

@@ -24,7 +24,7 @@ struct region { word start, length, offset; int prot, flags; struct file *file; 
 struct proc {
   struct spinlock lock;
   enum { UNUSED, RUNNABLE, SLEEPING, ZOMBIE } state;
-  int pid, killed, status;
+  int pid, killed, status, mapped;
   char name[8];
   void *chan;
   struct proc *parent;

@@ -50,6 +50,7 @@ void test(void) {
   SAY("reading: OK");
 
   base = map(O_RDWR, PROT_READ | PROT_WRITE, MAP_SHARED);
+  if (*(volatile char *)base != 'a') fail();
   for (int at = 0; at < FILE_BYTES; at++) base[at] = at < PAGE ? 'x' : 'y';
   unmap(base, 1);
   unmap(base + PAGE, 2);
