@@ -124,7 +124,9 @@ function panickingCall(
   const twin = entry.calls.findLast((it) => it !== call && it.name === call.name && it.values[0] === call.values[0]);
   const details = [
     ...(twin ? [`The same call was made just before, at ${text.line(twin.pc)}.`] : []),
-    ...text.sources(call.sources.slice(0, 2).flat()).map((fact) => `Its arguments come from this: ${fact}.`),
+    ...text
+      .sources(call.sources.slice(call.values[0] === entry.root ? 1 : 0, 2).flat())
+      .map((fact) => `Its arguments come from this: ${fact}.`),
   ];
   return {
     rule: 'failed-call',

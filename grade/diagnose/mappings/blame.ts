@@ -266,7 +266,9 @@ export class Blame {
     const owners = observer.code.reachableFrom(handlers);
     const sites = observer.code.where(({ owner, callee }) => owners.has(owner) && callees.includes(callee ?? ''));
     if (sites.length === 0) {
-      const details = [`Nothing in it, or in what it calls, calls ${callees.join(' or ')}.`];
+      const details = [
+        `Its compiled code never calls ${callees.join(' or ')}. If you wrote such a call, the tests before it can never all pass.`,
+      ];
       // The handler may only pass its arguments on, to the function that works on the record.
       const use = entry.reads.findLast((read) => readsRecord([read], mapping.record));
       const worker = use && text.frames([use.pc]).at(-1)?.function;

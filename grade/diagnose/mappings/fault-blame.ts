@@ -182,10 +182,26 @@ export class FaultBlame {
           : [
               ...evidence.text
                 .sources(sources.filter(({ kind }) => kind === 'read'))
-                .map((fact) => `They come from this: ${fact}.`),
+                .map((fact) => `The permissions come from this: ${fact}.`),
               ...(test ? [`The last test of prot before that is at ${evidence.text.line(test.pc)}.`] : []),
             ],
       isVague: !writer,
+    };
+  }
+
+  /** For an access that nothing allows: a panic of the student's own, where killing the process would do. */
+  panicsAtProgramsError({ entry, address, access }: PageFault): Mistake | undefined {
+    const { observer, spaces } = this.context;
+    const call = entry.openCalls.at(-1);
+    // Below p->sz there may be a heap that grows lazily.
+    const isAbove = address < 0 || address >= observer.fieldOf('proc', observer.table.addressOf(entry.slot), 'sz');
+    if (call?.name !== 'panic' || entry.exit || !isAbove || !spaces.knowsAllMappings) return undefined;
+    return {
+      rule: 'request-refused',
+      stack: [call.pc],
+      step: call.step,
+      summary: `the kernel panics at a ${access.name} at ${hexAddress(address)}, which no mapping allows.`,
+      mend: 'A bad address is the mistake of the program, and tests try some on purpose. Kill the process instead.',
     };
   }
 

@@ -51,7 +51,9 @@ export class FaultChecks {
   /** For a kernel that panicked in a fault's handler: the mistake, if it lies in an earlier or a forbidden access. */
   explainCrash(entry: KernelEntry): Mistake | undefined {
     const fault = this.faults[entry.slot];
-    if (fault?.entry !== entry || !fault.mapping) return undefined;
+    if (fault?.entry !== entry) return undefined;
+    const panic = !fault.isSound && this.blame.panicsAtProgramsError(fault);
+    if (panic || !fault.mapping) return panic || undefined;
     if (!fault.isSound)
       return entry.calls.some(({ name }) => name === 'mappages') ? this.blame.notRefused(fault) : undefined;
     return fault.previous || this.blame.hasPermissions(fault.before)

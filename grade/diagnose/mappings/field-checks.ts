@@ -20,6 +20,9 @@ interface FieldRead extends Read {
   role: Role | undefined;
 }
 
+/** A solution can do without the other fields. */
+const NEEDED: readonly (Role | undefined)[] = ['address', 'length', 'prot', 'flags', 'file'];
+
 export class FieldChecks {
   constructor(
     private readonly observer: KernelObserver,
@@ -125,14 +128,19 @@ export class FieldChecks {
     if (role === 'offset' ? value === mapping.offsetOf(mapping.start) : this.isRightByLuck(role, value, mapping))
       return undefined;
     const sibling = this.firstWriteOf(filler, (filler === mapping.mmap ? origin(mapping) : mapping).record);
+    const others = (mapping.record?.fields ?? [])
+      .filter((it) => NEEDED.includes(roleOf(it)) && this.records.leftOutBy(mapping, fieldName(it)) === filler)
+      .map(fieldName)
+      .filter((other) => other !== name);
+    const also = others.length > 0 ? ` Also left out: ${others.join(', ')}.` : '';
     const leftOver =
       write && !write.isFill && write.entry.name !== 'fork' ? `, left over from ${nameEntry(write.entry)}` : '';
     return {
       rule: 'field-never-set',
       stack: [sibling?.pc ?? this.observer.code.linesOf(`sys_${filler.name}`)[0]?.address ?? pc],
       step: sibling?.step,
-      summary: `${filler.name} fills in the mapping's ${printable(mapping.record?.structName ?? 'struct')} here, but never sets its field ${name}.`,
-      mend: `${filler === mapping.mmap ? 'Set' : 'Copy'} ${name} along with the other fields.`,
+      summary: `${filler.name} fills in a struct ${printable(mapping.record?.structName ?? 'for the mapping')} here, but never sets its field ${name}.`,
+      mend: `${filler === mapping.mmap ? 'Set' : 'Copy'} ${name} along with the other fields.${also}`,
       details: [`${this.text.line(pc)} reads ${printable(field.name)}, and gets ${this.text.value(value)}${leftOver}.`],
     };
   }

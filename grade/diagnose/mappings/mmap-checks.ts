@@ -121,7 +121,9 @@ function badAddress(context: MappingContext, mapping: Mapping): Mistake | undefi
     problem = "where the program's own memory is";
   } else return undefined;
   const summary = `${nameEntry(mmap)} returns ${hexAddress(BigInt.asUintN(64, BigInt(start)))}, ${problem}.`;
-  const mistake = { rule: 'wrong-address' as const, summary, details: records.show(mapping) };
+  // Two mappings that show the same bytes at the same addresses may well get along.
+  const isVague = other?.inode === mapping.inode && other.offsetOf(start) === mapping.offsetOf(start);
+  const mistake = { rule: 'wrong-address' as const, summary, details: records.show(mapping), isVague };
   const chosen = records.addressWriteOf(mapping);
   if (chosen?.value === start) {
     const facts = evidence.text.sources(chosen.sources).map((fact) => `The address comes from this: ${fact}.`);
@@ -144,7 +146,7 @@ function badAddress(context: MappingContext, mapping: Mapping): Mistake | undefi
 /** Where and why mmap came to choose an address that is taken. `other` is the mapping that is there. */
 function badChoice(
   { observer, records, evidence }: MappingContext,
-  { start }: Mapping,
+  { start, end, mmap }: Mapping,
   chosen: Write,
   other: Mapping | undefined,
 ): Pick<Mistake, 'stack' | 'mend'> {
@@ -155,12 +157,22 @@ function badChoice(
       "The other mapping's start, read here, becomes the new address. Add its length, or take the new one off.";
     return { stack: [copied.pc], mend };
   }
-  // A solution that hands addresses out from a counter has to move it on.
-  const counter = reads.find(
-    ({ address, size, value }) =>
-      value === start && !records.isInRecord(address) && observer.integerAt(address, size) === value,
-  );
-  const name = counter && evidence.text.variable(counter.address);
-  const stuck = name ? `The address is that in ${name}, which mmap does not move by the mapping's length. ` : '';
-  return { stack: [chosen.madeAt ?? chosen.pc], mend: stuck + FREE_RANGE };
+  // A solution may hand addresses out from a counter. These are the values that mmap found in such variables.
+  const counters = reads
+    .flatMap((read) => (read.write?.entry === mmap ? read.write.sources : read))
+    .filter((source) => source.kind === 'read')
+    .filter(({ address }) => !records.isInRecord(address) && evidence.text.variable(address));
+  const stack = [chosen.madeAt ?? chosen.pc];
+  const high = counters.find(({ value }) => value > USER_END && value === end);
+  if (high) {
+    const { address, value, write } = high;
+    const mend = `${evidence.text.variable(address)} starts at ${hexAddress(value)}. Start it at TRAPFRAME or below.`;
+    return { stack: write?.sources.length === 0 ? [write.pc] : stack, mend };
+  }
+  const stuck = counters.find((it) => it.value === start && observer.integerAt(it.address, it.size) === start);
+  const name = stuck && evidence.text.variable(stuck.address);
+  return {
+    stack,
+    mend: name ? `The address is that in ${name}. Move it by the mapping's length in each mmap.` : FREE_RANGE,
+  };
 }

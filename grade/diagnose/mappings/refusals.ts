@@ -69,10 +69,7 @@ export class Refusals {
     const isMapped =
       entry.name === 'fault' && entry.calls.some(({ name, result }) => name === 'mappages' && result === 0);
     const verdict = this.verdictAround(entry, decision);
-    let mend = 'The request is sound, so check this condition and the values that it uses.';
-    const [first, second] = decision?.operands ?? [];
-    if (first?.value && first.value === second?.value && first.sources.length > 0 && second.sources.length > 0)
-      mend = 'The request is sound, and the two sides of this test are equal. Check < against <=, and == against !=.';
+    let mend = this.mendForTest(entry, mapping, decision);
     if (isShortRead) {
       mend =
         'readi returns less than was asked for at the end of the file. That is not an error: the rest of the page stays zero.';
@@ -122,6 +119,20 @@ export class Refusals {
     const place = (verdict.result ?? 0) < 0 ? verdict.testedAt : (verdict.resultAt ?? verdict.testedAt);
     const both = `Make ${verdict.name} report the failure, and its caller kill the process for that result.`;
     return { ...mistake, stack: [place], mend: both, details };
+  }
+
+  private mendForTest(entry: KernelEntry, mapping: Mapping | undefined, decision: Decision | undefined): string {
+    const { observer } = this;
+    const { sources = [], operands = [] } = decision ?? {};
+    const size = observer.placeIn('proc', observer.table.addressOf(entry.slot), 'sz')?.address;
+    const sizeRead = sources.find((it) => it.kind === 'read' && it.address === size);
+    if (mapping && sizeRead?.kind === 'read' && sizeRead.value < mapping.end)
+      return 'The mapping does not lie below p->sz, as this test expects. Make mmap add its length to p->sz, or test against the mappings alone.';
+    const [first, second] = operands;
+    const isTie = first?.value && first.value === second?.value && operands.every((it) => it.sources.length > 0);
+    return isTie && readsRecord(sources, mapping?.record)
+      ? 'The request is sound, and the two sides of this test are equal. Check the values, and < against <=.'
+      : 'The request is sound, so check this condition and the values that it uses.';
   }
 
   /** The outermost call of the student's own that made a decision, and gave a result. */

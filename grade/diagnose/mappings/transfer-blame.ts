@@ -145,7 +145,8 @@ export class TransferBlame {
     const maker =
       transfer.call?.name === transfer.name ? text.makerOf('The offset', transfer.call, Argument.OFFSET) : [];
     const problem = `uses offset ${formatNumber(transfer.offset)}, but ${hexAddress(address)} belongs at offset ${right} of the file.`;
-    return this.mistakeIn(transfer, 'wrong-offset', problem, mend, [...maker, ...details(Argument.OFFSET)]);
+    const mistake = this.mistakeIn(transfer, 'wrong-offset', problem, mend, [...maker, ...details(Argument.OFFSET)]);
+    return this.atCaller(entry, transfer, Argument.OFFSET, mistake);
   }
 
   /** A readi or writei that stops too soon or goes too far. */
@@ -164,10 +165,25 @@ export class TransferBlame {
       ...this.text.sources(sources).map((fact) => `The length comes from this: ${fact}.`),
     ];
     const mistake = this.mistakeIn(transfer, 'wrong-length', problem, mend, details);
-    const count = this.observer.kernel.signatureOf(outer?.name ?? '')?.parameters.length ?? 0;
-    const madeAt = outer?.madeAt[outer.values.slice(0, count).lastIndexOf(transfer.length)];
-    const atCaller = madeAt && { stack: [madeAt], summary: `${mistake.summary} Its length is worked out here.` };
-    return this.fields.suspect(entry, mapping, sources) ?? { ...mistake, ...atCaller };
+    return this.fields.suspect(entry, mapping, sources) ?? this.atCaller(entry, transfer, Argument.LENGTH, mistake);
+  }
+
+  /** A helper that only passes an argument on is not to blame for it. */
+  private atCaller({ calls }: KernelEntry, { name, call }: Transfer, index: number, mistake: Mistake): Mistake {
+    if (call?.name !== name) return mistake;
+    const [value, sources] = [call.values[index], call.sources[index]];
+    for (const outer of calls) {
+      const isAround = outer.step < call.step && call.step < (outer.returnStep ?? Infinity);
+      const count = isAround ? (this.observer.kernel.signatureOf(outer.name)?.parameters.length ?? 0) : 0;
+      const isSame = (i: number): boolean =>
+        sources.length > 0 ? outer.sources[i] === sources : outer.madeAt[i] === call.madeAt[index];
+      const given = outer.values.slice(0, count).findIndex((it, i) => it === value && isSame(i));
+      // munmap's own length is passed down too, and is right where it is fetched.
+      if (given < 0 || (sources.length > 0 && sources.every(({ kind }) => kind === 'argument'))) continue;
+      const summary = `${mistake.summary} Its ${index === Argument.OFFSET ? 'offset' : 'length'} is worked out here.`;
+      return { ...mistake, stack: [outer.madeAt[given] ?? outer.pc], summary };
+    }
+    return mistake;
   }
 
   mistakeIn(

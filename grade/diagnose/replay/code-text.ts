@@ -55,9 +55,10 @@ export class CodeText {
   /** Such as "readi(&itable.inode[3], 1, 0x87f3e000, 0, 4096)". */
   call({ name, values }: Call): string {
     const parameters = this.observer.kernel.signatureOf(name)?.parameters;
-    const shown = parameters?.map((parameter, i) =>
-      /^(va|addr)/.test(parameter) && values[i] > 0 ? hexAddress(values[i]) : this.value(values[i]),
-    );
+    const shown = parameters?.map((parameter, i) => {
+      if (parameter === 'off' && /^(read|write)i$/.test(name)) return formatNumber(values[i] >>> 0);
+      return /^(va|addr)/.test(parameter) && values[i] > 0 ? hexAddress(values[i]) : this.value(values[i]);
+    });
     return `${printable(name)}(${shown?.join(', ') ?? '...'})`;
   }
 

@@ -174,7 +174,7 @@ export class LockRules {
     if (name === 'writei' && !this.sleepLocksIn(slot).some(({ address }) => address === 0)) {
       evidence.ruleBroken('no-transaction', observer.callersOn(hart), () => ({
         summary: 'writei is called outside a transaction.',
-        mend: 'Call begin_op before ilock, and end_op after iunlock.',
+        mend: 'The order is: begin_op, ilock, writei, iunlock, end_op.',
       }));
     }
   }

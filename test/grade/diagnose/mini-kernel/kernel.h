@@ -28,6 +28,7 @@ struct proc {
   char name[8];
   void *chan;
   struct proc *parent;
+  word sz;
   pagetable_t pagetable;
   word *trapframe;
   struct context context;
