@@ -145,7 +145,7 @@ function badAddress(context: MappingContext, mapping: Mapping): Mistake | undefi
 
 /** Where and why mmap came to choose an address that is taken. `other` is the mapping that is there. */
 function badChoice(
-  { observer, records, evidence }: MappingContext,
+  { observer, records, evidence, flow }: MappingContext,
   { start, end, mmap }: Mapping,
   chosen: Write,
   other: Mapping | undefined,
@@ -169,10 +169,12 @@ function badChoice(
     const mend = `${evidence.text.variable(address)} starts at ${hexAddress(value)}. Start it at TRAPFRAME or below.`;
     return { stack: write?.sources.length === 0 ? [write.pc] : stack, mend };
   }
-  const stuck = counters.find((it) => it.value === start && observer.integerAt(it.address, it.size) === start);
-  const name = stuck && evidence.text.variable(stuck.address);
-  return {
-    stack,
-    mend: name ? `The address is that in ${name}. Move it by the mapping's length in each mmap.` : FREE_RANGE,
-  };
+  for (const { address, size, value } of counters) {
+    const now = observer.integerAt(address, size);
+    if ((value !== start && now !== start) || Math.abs(now - value) >= end - start) continue;
+    const moved = now === value ? 'leaves it as it is' : `moves it by only ${Math.abs(now - value)}`;
+    const mend = `The address is that in ${evidence.text.variable(address)}, and mmap ${moved}. Move it by the mapping's length.`;
+    return { stack: now === value ? stack : [flow.lastWriteAt(address)?.pc ?? chosen.pc], mend };
+  }
+  return { stack, mend: FREE_RANGE };
 }

@@ -192,7 +192,7 @@ export class LockRules {
       lock.isForgotten = true;
       this.evidence.ruleBroken(address === 0 ? 'transaction-left-open' : 'lock-left-held', stack, () => ({
         summary: `${address === 0 ? 'this begin_op has had no end_op' : `${name} is taken here, and is still held`} when the process ${leaving}.`,
-        mend: `${releaseOf(lock)} on every path from here, the early returns too${this.callerOf(stack)}.`,
+        mend: `${releaseOf(lock)} on every path from here, the early returns too${address === 0 ? '' : this.callerOf(stack)}.`,
         step,
       }));
     }

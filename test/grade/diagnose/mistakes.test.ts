@@ -418,6 +418,14 @@ test.each([
     'panic',
     'Kill the process instead',
   ],
+  [
+    'a counter of addresses that moves too little',
+    ['next = 0x100000', 'next += length;', 'r->start = next;'],
+    ['volatile next = 0x3fffffe000', '', 'next -= PAGE;\n$&'],
+    'wrong-address',
+    'next -= PAGE',
+    'moves it by only 4096',
+  ],
   ['no uvmunmap in a helper', UNMAP, '', 'page-left-mapped', 'void trim', 'leaves the page'],
 ])('%s', (_, before, after, rule, line, words) => {
   const explanation = explain(before, after);
