@@ -1,4 +1,3 @@
-import { Pte } from '../../../core/cpu/privileged.js';
 import { printable } from '../../host/one-line.js';
 import { hexAddress } from '../explanation-text.js';
 import { type CodeText, formatNumber, nameEntry } from '../replay/code-text.js';
@@ -6,6 +5,7 @@ import { EXIT_FUNCTIONS, isRoutine } from '../replay/course-kernel.js';
 import type { Mistake } from '../replay/evidence.js';
 import {
   type Decision,
+  entryAmong,
   type KernelEntry,
   type Operand,
   type Read,
@@ -15,7 +15,6 @@ import {
   withPointers,
 } from '../replay/kernel-entry.js';
 import { type KernelObserver, pageOf } from '../replay/kernel-observer.js';
-import { nameFlags } from '../replay/page-tables.js';
 import type { AddressSpaces } from './address-spaces.js';
 import type { FieldChecks } from './field-checks.js';
 import { roleOf } from './field-roles.js';
@@ -65,7 +64,14 @@ export class Blame {
         source.kind === 'read' && this.observer.placesAround(source.address).some((it) => it.structName === structName);
       return structName !== undefined && !readsRecord(sources, mapping?.record) && sources.some(inRecord);
     };
-    return decisions.findLast((decision) => decision.sources.some(isTelling) && !isOfOthers(decision));
+    const isLink = (source: Source): boolean => {
+      const field = source.kind === 'read' && this.observer.placesAround(source.address).at(-1);
+      return !!field && field.pointsTo !== undefined && field.pointsTo === mapping?.record?.structName;
+    };
+    const telling = decisions.filter((decision) => decision.sources.some(isTelling) && !isOfOthers(decision));
+    // The end of a list says only that the test of this mapping's record, if there was one, did not accept it.
+    const tests = telling.filter(({ sources }) => !sources.filter(isTelling).every(isLink));
+    return (readsRecord(tests.at(-1)?.sources ?? [], mapping?.record) ? tests : telling).at(-1);
   }
 
   /** The last test of a mapping's prot or flags before a step. */
@@ -77,12 +83,11 @@ export class Blame {
   describeDecision({ pc, operands, sources }: Decision): string[] {
     const [first, second] = operands.map(({ value }) => value);
     const facts = this.text.sources(sources).map((fact) => `It depends on this: ${fact}.`);
-    const pte = sources.find(
-      (it) => it.kind === 'read' && it.via.some((via) => via.kind === 'result' && via.call.name === 'walk'),
-    );
-    if (pte?.kind === 'read') {
-      const state = `${nameFlags(pte.value)}, ${pte.value & Pte.D ? 'with' : 'without'} PTE_D`;
-      return [`It tests a page-table entry whose flags are ${state}.`, ...facts];
+    const pte = entryAmong(sources);
+    if (pte) {
+      const { value, write } = pte;
+      const writer = write ? ` It was written at ${this.text.line(write.pc)} during ${nameEntry(write.entry)}.` : '';
+      return [`It tests a page-table entry whose ten flag bits are ${hexAddress(value & 0x3ff)}.${writer}`, ...facts];
     }
     if (first === 0 || second === 0) return facts;
     const makers = operands.flatMap(({ value, sources: own, madeAt }) => {

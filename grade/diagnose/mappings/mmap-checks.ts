@@ -169,10 +169,10 @@ function badChoice(
     const mend = `${evidence.text.variable(address)} starts at ${hexAddress(value)}. Start it at TRAPFRAME or below.`;
     return { stack: write?.sources.length === 0 ? [write.pc] : stack, mend };
   }
-  for (const { address, size, value } of counters) {
+  for (const { address, size, value } of start % PAGE_BYTES === 0 ? counters : []) {
     const now = observer.integerAt(address, size);
     if ((value !== start && now !== start) || Math.abs(now - value) >= end - start) continue;
-    const moved = now === value ? 'leaves it as it is' : `moves it by only ${Math.abs(now - value)}`;
+    const moved = now === value ? 'does not move it on' : `moves it by only ${Math.abs(now - value)}`;
     const mend = `The address is that in ${evidence.text.variable(address)}, and mmap ${moved}. Move it by the mapping's length.`;
     return { stack: now === value ? stack : [flow.lastWriteAt(address)?.pc ?? chosen.pc], mend };
   }

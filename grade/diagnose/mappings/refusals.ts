@@ -7,13 +7,14 @@ import type { Mistake } from '../replay/evidence.js';
 import {
   type Call,
   type Decision,
+  entryAmong,
   type KernelEntry,
   type Source,
   usesRegister,
   withPointers,
 } from '../replay/kernel-entry.js';
 import { type KernelObserver, pageOf } from '../replay/kernel-observer.js';
-import { leafAt } from '../replay/page-tables.js';
+import { leafAt, nameFlags } from '../replay/page-tables.js';
 import type { Blame } from './blame.js';
 import type { FieldChecks } from './field-checks.js';
 import { holds, type Mapping } from './mapping.js';
@@ -45,6 +46,7 @@ export class Refusals {
         this.wrongBounds(entry, mapping) ??
         blame.otherProt(entry, mapping) ??
         this.unreserved(entry, mapping, decision) ??
+        this.protInEntry(mapping, decision) ??
         this.wrongAddress(entry) ??
         this.lengthForAddress(entry, mapping) ??
         blame.lengthAsAddress(entry) ??
@@ -132,7 +134,7 @@ export class Refusals {
     const isTie = first?.value && first.value === second?.value && operands.every((it) => it.sources.length > 0);
     return isTie && readsRecord(sources, mapping?.record)
       ? 'The request is sound, and the two sides of this test are equal. Check the values, and < against <=.'
-      : 'The request is sound, so check this condition and the values that it uses.';
+      : 'The request is sound. Either this condition is wrong, or an earlier line has set a value that it tests wrongly.';
   }
 
   /** The outermost call of the student's own that made a decision, and gave a result. */
@@ -215,6 +217,28 @@ export class Refusals {
       step: call?.step ?? copy?.step,
       summary: `${call ? this.text.call(call) : 'fork copies the mapping, but'} makes no entry for ${hexAddress(page)}, and the handler at ${this.text.line(decision?.pc ?? 0)} needs one.`,
       mend: `Reserve every page of the mapping${fork ? " in the child's page table, as mmap does" : ''}, or let the handler do without an entry.`,
+    };
+  }
+
+  /** A solution that reserves pages may keep prot in their entries, where PROT_READ lands on PTE_V unless it is moved. */
+  private protInEntry({ mmap, prot }: Mapping, decision: Decision | undefined): Mistake | undefined {
+    const hasProt = (sources: readonly Source[]): boolean =>
+      sources.some((it) => it.kind === 'argument' && it.index === 2);
+    const pte = entryAmong(decision?.sources ?? []);
+    if (pte?.write?.entry !== mmap || !hasProt(pte.write.sources) || (pte.value & 0xf) !== prot) return undefined;
+    const { pc, step } = pte.write;
+    const helper = mmap.calls.find(
+      (call) => call.name && call.step < step && step < (call.returnStep ?? 0) && call.sources.some(hasProt),
+    );
+    return {
+      rule: 'wrong-permissions',
+      stack: [helper?.pc ?? pc],
+      step,
+      summary: `prot, which is ${prot}, goes into a page-table entry as it is, where it means ${nameFlags(prot)}.`,
+      mend: 'PROT_ bits are not PTE_ bits. Turn PROT_READ into PTE_R and PROT_WRITE into PTE_W.',
+      details: [
+        `The entry is written at ${this.text.line(pc)}, and ${this.text.line(decision?.pc ?? pc)} then turns it down.`,
+      ],
     };
   }
 

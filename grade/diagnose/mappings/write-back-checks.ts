@@ -118,7 +118,7 @@ export class WriteBackChecks {
     }
     const grower = after.length > file.length && writerOf(file.length);
     if (!grower) return found;
-    const problem = `makes the file grow from ${file.length} to ${after.length} bytes.`;
+    const problem = `goes past the end of the file, which grows from ${file.length} to ${after.length} bytes in all.`;
     const mistake =
       this.misplaced(entry, removal, grower) ??
       this.context.blame.transfers.wrongLength(

@@ -37,6 +37,12 @@ export const withPointers = (sources: readonly Source[], depth = 2): Source[] =>
     source.kind === 'read' && depth > 0 ? [source, ...withPointers(source.via, depth - 1)] : [source],
   );
 
+/** The read of a page-table entry that walk found, if there is one among the sources. */
+export const entryAmong = (sources: readonly Source[]): Read | undefined =>
+  sources
+    .filter((source) => source.kind === 'read')
+    .find(({ via }) => via.some((it) => it.kind === 'result' && it.call.name === 'walk'));
+
 export interface Write {
   pc: number;
   step: number;

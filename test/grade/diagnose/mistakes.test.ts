@@ -426,6 +426,22 @@ test.each([
     'next -= PAGE',
     'moves it by only 4096',
   ],
+  [
+    '> for >= in the search of a list',
+    ['p->regions; r < p->regions + REGIONS; r++', 'address >= r->start', 'next += length;'],
+    ['p->first; r; r = r->next', 'address > r->start', '$&\nr->next = p->first, p->first = r;'],
+    'request-refused',
+    'address > r->start',
+    'two sides',
+  ],
+  [
+    'PROT bits in an entry that reserves a page',
+    ['next += length;', CLEAR],
+    ['$&\n*walk(p->pagetable, r->start, 1) = prot | 256;', '$&\nif (*walk(p->pagetable, va, 0) & PTE_V) return -1;'],
+    'wrong-permissions',
+    'prot | 256',
+    'where it means PTE_V',
+  ],
   ['no uvmunmap in a helper', UNMAP, '', 'page-left-mapped', 'void trim', 'leaves the page'],
 ])('%s', (_, before, after, rule, line, words) => {
   const explanation = explain(before, after);

@@ -19,7 +19,7 @@ struct sleeplock { int locked, pid; };
 struct context { word ra, sp, s[12]; };
 struct inode { int inum, type, size; struct sleeplock lock; };
 struct file { int ref, readable, writable, off; struct inode *ip; };
-struct region { word start, length, offset; int prot, flags; struct file *file; };
+struct region { word start, length, offset; int prot, flags; struct file *file; struct region *next; };
 
 struct proc {
   struct spinlock lock;
@@ -33,7 +33,7 @@ struct proc {
   word *trapframe;
   struct context context;
   struct file *ofile[DESCRIPTORS];
-  struct region regions[REGIONS];
+  struct region regions[REGIONS], *first;
 };
 
 struct cpu { struct proc *volatile proc; struct context context; };
