@@ -67,7 +67,7 @@ export class AddressSpaces {
   /** The open file behind one of a process's descriptors; 0 if there is none. */
   fileAt({ slot }: KernelEntry, descriptor: number): number {
     const { observer } = this;
-    const files = observer.placeIn('proc', observer.table.addressOf(slot), 'ofile');
+    const files = observer.placeInProcess(slot, 'ofile');
     const isInTable = files && descriptor >= 0 && 8 * descriptor < files.size;
     return isInTable ? observer.integerAt(files.address + 8 * descriptor, 8) : 0;
   }

@@ -1,3 +1,4 @@
+// For a kernel that panicked or faulted: goes from the call in progress back to the student's mistake.
 import { printable } from '../../host/one-line.js';
 import { nameEntry } from '../replay/code-text.js';
 import { isLibrary, isRoutine } from '../replay/course-kernel.js';

@@ -109,7 +109,7 @@ export class PageTablePanics {
         }
       );
     }
-    const size = observer.placeIn('proc', observer.table.addressOf(mapping.mmap.slot), 'sz');
+    const size = observer.placeInProcess(mapping.mmap.slot, 'sz');
     const write = size && flow.lastWriteAt(size.address);
     const raised = write?.entry.name === 'mmap' ? write : undefined;
     return {

@@ -10,6 +10,7 @@ import {
   entryAmong,
   type KernelEntry,
   type Source,
+  spans,
   usesRegister,
   withPointers,
 } from '../replay/kernel-entry.js';
@@ -126,7 +127,7 @@ export class Refusals {
   private mendForTest(entry: KernelEntry, mapping: Mapping | undefined, decision: Decision | undefined): string {
     const { observer } = this;
     const { sources = [], operands = [] } = decision ?? {};
-    const size = observer.placeIn('proc', observer.table.addressOf(entry.slot), 'sz')?.address;
+    const size = observer.placeInProcess(entry.slot, 'sz')?.address;
     const sizeRead = sources.find((it) => it.kind === 'read' && it.address === size);
     if (mapping && sizeRead?.kind === 'read' && sizeRead.value < mapping.end)
       return 'The mapping does not lie below p->sz, as this test expects. Make mmap add its length to p->sz, or test against the mappings alone.';
@@ -141,13 +142,7 @@ export class Refusals {
   private verdictAround({ calls }: KernelEntry, decision: Decision | undefined): Call | undefined {
     const { kernel } = this.observer;
     const step = decision?.step ?? -1;
-    return calls.find(
-      (call) =>
-        call.step < step &&
-        step < (call.returnStep ?? 0) &&
-        !isLibrary(call.name) &&
-        kernel.signatureOf(call.name)?.hasResult,
-    );
+    return calls.find((call) => spans(call, step) && !isLibrary(call.name) && kernel.signatureOf(call.name)?.hasResult);
   }
 
   private describeResult({ name, result = 0, resultAt, testedAt }: Call): string {
@@ -227,9 +222,7 @@ export class Refusals {
     const pte = entryAmong(decision?.sources ?? []);
     if (pte?.write?.entry !== mmap || !hasProt(pte.write.sources) || (pte.value & 0xf) !== prot) return undefined;
     const { pc, step } = pte.write;
-    const helper = mmap.calls.find(
-      (call) => call.name && call.step < step && step < (call.returnStep ?? 0) && call.sources.some(hasProt),
-    );
+    const helper = mmap.calls.find((call) => call.name && spans(call, step) && call.sources.some(hasProt));
     return {
       rule: 'wrong-permissions',
       stack: [helper?.pc ?? pc],

@@ -5,7 +5,7 @@ import { rootTable } from '../../../core/mmu/address-translator.js';
 import { hexAddress } from '../explanation-text.js';
 import { nameEntry, plural } from '../replay/code-text.js';
 import type { Mistake } from '../replay/evidence.js';
-import type { KernelEntry, Stack } from '../replay/kernel-entry.js';
+import { type KernelEntry, type Stack, spans } from '../replay/kernel-entry.js';
 import { argumentIn } from '../replay/kernel-observer.js';
 import { type Leaf, leafAt, leavesOf, PERMISSIONS } from '../replay/page-tables.js';
 import type { MappingContext } from './context.js';
@@ -89,12 +89,7 @@ function leftMapped(
   const helper =
     entry.exit &&
     entry.calls.find(
-      ({ name, values, step, returnStep = 0 }) =>
-        call &&
-        step < call.step &&
-        call.step < returnStep &&
-        name &&
-        values.slice(0, 3).some((value) => holds(mapping, value)),
+      (it) => call && spans(it, call.step) && it.name && it.values.slice(0, 3).some((value) => holds(mapping, value)),
     );
   const skipped = call
     ? {
@@ -136,8 +131,7 @@ function besideSize(
   }
   const space = spaces.withRoot(root);
   const munmaps = space?.mappings.flatMap(({ unmaps }) => unmaps) ?? [];
-  const sizeIn = ({ slot }: KernelEntry): number =>
-    observer.placeIn('proc', observer.table.addressOf(slot), 'sz')?.address ?? 0;
+  const sizeIn = ({ slot }: KernelEntry): number => observer.placeInProcess(slot, 'sz')?.address ?? 0;
   const shrinker = munmaps.findLast((munmap) => munmap.written.includes(sizeIn(munmap)));
   const write = shrinker && flow.lastWriteAt(sizeIn(shrinker));
   if (!write || space?.at(virtual) || write.entry.name !== 'munmap') return undefined;

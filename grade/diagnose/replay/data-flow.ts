@@ -197,7 +197,7 @@ export class DataFlow {
     else {
       entry.addressSources = registers[rs1];
       this.onAccess.emit(hart, address, size, true, registers[rs1]);
-      if (address === this.observer.placeIn('proc', this.observer.table.addressOf(entry.slot), 'killed')?.address) {
+      if (address === this.observer.placeInProcess(entry.slot, 'killed')?.address) {
         entry.gaveUpAt = Math.min(entry.gaveUpAt, this.observer.machine.steps);
         entry.killedAt ??= pc;
       }

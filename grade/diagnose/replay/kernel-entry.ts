@@ -76,6 +76,9 @@ export interface Call {
   frame: number;
 }
 
+/** Whether a step lies inside a call that has returned since. */
+export const spans = (call: Call, step: number): boolean => call.step < step && step < (call.returnStep ?? 0);
+
 export interface Operand {
   value: number;
   sources: readonly Source[];

@@ -147,6 +147,11 @@ export class KernelObserver {
     return place && { address: address + place.offset, size: place.size };
   }
 
+  /** The place of a field of the process in a slot. */
+  placeInProcess(slot: number, field: string): { address: number; size: number } | undefined {
+    return this.placeIn('proc', this.table.addressOf(slot), field);
+  }
+
   /** Zero if the kernel has no such field. */
   fieldOf(structName: string, address: number, field: string): number {
     const place = this.placeIn(structName, address, field);

@@ -142,7 +142,7 @@ export class LockRules {
   /** The scheduler needs the process's own lock to be held at `sched`, and no other. */
   private maySleep(hart: Hart, name: string): void {
     const { observer, evidence } = this;
-    const own = observer.placeIn('proc', observer.table.addressOf(observer.table.slotOn(hart.id)), 'lock')?.address;
+    const own = observer.placeInProcess(observer.table.slotOn(hart.id), 'lock')?.address;
     const lock = this.spinLocksOn(hart).find(({ address }) => name !== 'sched' || address !== own);
     if (!lock) return;
     const sleeper = observer.callersOn(hart);
